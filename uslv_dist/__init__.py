@@ -1,0 +1,1 @@
+"""Scenario and risk service for the USLV model."""

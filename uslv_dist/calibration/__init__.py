@@ -1,0 +1,1 @@
+"""Quotes into a calibrated state."""

@@ -1,0 +1,1 @@
+"""Grids, generators, propagators and compiled kernels. No finance."""

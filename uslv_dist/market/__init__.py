@@ -1,0 +1,1 @@
+"""Curves, smiles, conventions, and the shocks that move them."""

@@ -1,0 +1,50 @@
+"""Shapes of shifts: linear between pillars and flat outside them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uslv_dist.arrays import Floats
+
+
+@dataclass(frozen=True)
+class TermShift:
+    """A shift by time in years."""
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    @classmethod
+    def parallel(cls, size: float) -> "TermShift":
+        return cls((0.0,), (size,))
+
+    def __call__(self, time: ArrayLike) -> Floats:
+        return np.asarray(np.interp(np.asarray(time, dtype=float), self.times, self.values))
+
+    def __bool__(self) -> bool:
+        return any(self.values)
+
+
+@dataclass(frozen=True)
+class SurfaceShift:
+    """A shift by time in years and a second coordinate; `values[i][j]` is at `times[i]`, `points[j]`."""
+
+    times: tuple[float, ...]
+    points: tuple[float, ...]
+    values: tuple[tuple[float, ...], ...]
+
+    @classmethod
+    def parallel(cls, size: float) -> "SurfaceShift":
+        return cls((0.0,), (0.0,), ((size,),))
+
+    def __call__(self, time: ArrayLike, point: ArrayLike) -> Floats:
+        t, p = np.broadcast_arrays(np.asarray(time, dtype=float), np.asarray(point, dtype=float))
+        total = np.zeros(t.shape)
+        for tent, row in zip(np.eye(len(self.times)), self.values, strict=True):
+            if any(row):
+                total += np.interp(t, self.times, tent) * np.interp(p, self.points, row)
+        return total
+
+    def __bool__(self) -> bool:
+        return any(any(row) for row in self.values)

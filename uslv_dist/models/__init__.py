@@ -1,0 +1,1 @@
+"""The deflator, speed factors, and the dynamics of each flavour."""

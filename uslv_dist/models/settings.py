@@ -1,0 +1,129 @@
+"""The `[model]` table of a job."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+MAX_NODES = 2001
+MAX_VOL_STATES = 61
+MAX_CHAIN_STATES = 2_000_000
+
+_BY_FLAVOUR = {
+    "ar": ("vol_of_vol", "vol_reversion", "correlation"),
+    "itc": ("gamma_nu", "gamma_weight", "dilaton_vol", "dilaton_reversion"),
+}
+_SECOND_FACTOR = ("second_reversion", "second_vol_ratio", "factor_correlation")
+_JOINT_JUMPS = ("jump_gamma", "jump_decay")
+PARAMETERS = (
+    "mean_reversion",
+    *_SECOND_FACTOR,
+    *_BY_FLAVOUR["ar"],
+    "vol_correlation",
+    *_JOINT_JUMPS,
+    *_BY_FLAVOUR["itc"],
+)
+"""Every parameter that a scenario may move."""
+
+
+class ModelSettings(BaseModel):
+    """Which flavour to calibrate, with its parameters and numerical settings. See docs/model.md."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    flavour: Literal["lv", "ar", "itc"] = "lv"
+    curve_factors: Literal[1, 2] = 1
+    vol_factors: Literal[0, 1, 2] | None = None
+    europeans: Literal["market", "model"] = "market"
+    ladder: Literal["default", "exact"] = "default"
+    first_expiry: float | None = Field(None, ge=0, le=30)
+
+    mean_reversion: float = Field(0.03, ge=-0.2, le=2)
+    loading: Literal["horizon", "exponential"] = "horizon"
+    loading_rates: tuple[float, ...] | None = None
+    second_reversion: float = Field(0.3, ge=-0.2, le=5)
+    second_vol_ratio: float = Field(1.0, ge=0, le=10)
+    factor_correlation: float = Field(-0.5, gt=-1, lt=1)
+    stencil: Literal["independent", "seven-point"] = "independent"
+
+    vol_states: int | None = Field(None, ge=1, le=MAX_VOL_STATES)
+    vol_process: Literal["log-ou", "cir"] = "log-ou"
+    vol_of_vol: float = Field(1.0, ge=0, le=5)
+    vol_reversion: float = Field(1.0, ge=0, le=20)
+    correlation: float = Field(0.0, ge=-0.95, le=0.95)
+    vol_correlation: float = Field(0.3, ge=-1, le=1)
+    jump_gamma: float = Field(0.0, ge=-1, le=1)
+    jump_decay: float = Field(0.0, ge=0, lt=1)
+
+    gamma_nu: float = Field(0.1, ge=0, le=10)
+    gamma_weight: float = Field(0.5, ge=0, le=1)
+    dilaton_vol: float = Field(0.3, ge=0, le=3)
+    dilaton_reversion: float = Field(0.5, ge=0, le=20)
+
+    prior_speed_factors: tuple[tuple[float, float, float], ...] | None = None
+    """Rows of (time, driver, speed factor). A job file gives the path of a table."""
+    refit_speed_factors: bool = True
+    fit_parameters: tuple[str, ...] = ()
+
+    nodes: int | None = Field(None, ge=21, le=MAX_NODES)
+    second_nodes: int | None = Field(None, ge=5, le=401)
+    steps_per_year: int | None = Field(None, ge=1, le=366)
+    calibration: Literal["auto", "fused", "scattered"] = "auto"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.flavour == "lv") != (self.clocks == 0):
+            raise ValueError('vol_factors is 0 for flavour "lv", and 1 or 2 for "ar" and "itc"')
+        if self.clocks > self.curve_factors:
+            raise ValueError("vol_factors cannot exceed curve_factors")
+        if self.vol_states is not None and self.vol_states % 2 == 0:
+            raise ValueError("vol_states must be odd, so that the chain starts in its middle state")
+        if self.loading_rates is not None and len(self.loading_rates) != self.curve_factors:
+            raise ValueError("loading_rates needs one rate for each curve factor")
+        if self.jump_gamma and self.correlation:
+            raise ValueError("give correlation or jump_gamma, not both")
+        if abs(self.jump_gamma) > 1 - self.jump_decay:
+            raise ValueError("jump_gamma is a probability: keep its size at most 1 − jump_decay")
+        if self.stencil == "seven-point" and self.correlation:
+            raise ValueError('correlation needs stencil = "independent"; use jump_gamma with seven points')
+        if not self.refit_speed_factors and self.flavour != "itc":
+            raise ValueError('refit_speed_factors = false needs flavour "itc", whose dilaton fits instead')
+        if any(row[2] <= 0 for row in self.prior_speed_factors or ()):
+            raise ValueError("prior speed factors are variances and must be positive")
+        if unknown := set(self.fit_parameters) - set(self.parameters(rates=False)):
+            known = ", ".join(self.parameters(rates=False)) or "none"
+            raise ValueError(f"fit_parameters names {', '.join(sorted(unknown))}; this flavour has: {known}")
+        size = (self.nodes or 61) * (self.second_nodes or 31) * self.states_per_clock**self.clocks
+        if self.curve_factors == 2 and size > MAX_CHAIN_STATES:
+            raise ValueError(f"the chain would have {size:,} states; the limit is {MAX_CHAIN_STATES:,}")
+        return self
+
+    @property
+    def clocks(self) -> int:
+        """`vol_factors`, with its default filled in."""
+        if self.vol_factors is not None:
+            return self.vol_factors
+        return 0 if self.flavour == "lv" else 1
+
+    @property
+    def states_per_clock(self) -> int:
+        """`vol_states`, with its default filled in."""
+        if self.flavour == "lv":
+            return 1
+        if self.vol_states is not None:
+            return self.vol_states
+        if self.flavour == "ar" and self.curve_factors == 1:
+            return 15 if self.correlation else 7
+        return 5
+
+    def parameters(self, rates: bool = True) -> tuple[str, ...]:
+        """The parameters that matter to this flavour, on a rates market or on a spot asset."""
+        names = list(_BY_FLAVOUR.get(self.flavour, ()))
+        if self.flavour == "ar" and self.clocks == 2:
+            names.append("vol_correlation")
+        if self.flavour == "ar" and (self.jump_gamma or self.stencil == "seven-point"):
+            names.remove("correlation")
+            names.extend(_JOINT_JUMPS)
+        if rates:
+            curve = ["mean_reversion", *(_SECOND_FACTOR if self.curve_factors == 2 else ())]
+            names.extend(n for n in curve if self.loading == "horizon" or not n.endswith("reversion"))
+        return tuple(names)

@@ -1,0 +1,1 @@
+"""A market, a calibrated state and a block of trades into values."""

@@ -1,0 +1,1 @@
+"""Trades, resolved into dated flows and rights."""

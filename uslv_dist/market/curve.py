@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from uslv_dist.arrays import Floats
+from uslv_dist.limits import MAX_YEARS
+from uslv_dist.market.linearity import LinearityCurve
 from uslv_dist.market.shifts import TermShift
 
 
@@ -18,26 +20,50 @@ class Curve:
     times: Floats
     """Years, ACT/365F, rising from 0."""
     log_discounts: Floats
+    smooth: bool = True
+    """False joins the pillars with straight lines, for noisy ones implied from option prices."""
+    linearity: LinearityCurve | None = None
+    """The paper's parametric curve, in place of the spline."""
     shifts: tuple[TermShift, ...] = ()
     """Added to continuous zero rates."""
+    overlays: tuple["Curve", ...] = ()
+    """Curves whose discount factors multiply this one's."""
 
     @classmethod
     def flat(cls, rate: float) -> "Curve":
-        return cls(np.array([0.0, 200.0]), np.array([0.0, -200.0 * rate]))
+        return cls(np.array([0.0, MAX_YEARS]), np.array([0.0, -MAX_YEARS * rate]), smooth=False)
+
+    @classmethod
+    def through(cls, times: ArrayLike, log_discounts: ArrayLike, smooth: bool = True) -> "Curve":
+        """From pillars after time 0."""
+        return cls(np.append(0.0, times), np.append(0.0, log_discounts), smooth)
 
     @cached_property
     def _spline(self) -> CubicSpline:
         return CubicSpline(self.times, self.log_discounts, bc_type="natural")
 
-    def discount(self, time: ArrayLike) -> Floats:
-        t = np.asarray(time, dtype=float)
-        inside = np.minimum(t, self.times[-1])
-        log = self._spline(inside) + self._spline(self.times[-1], 1) * (t - inside)
+    def log_discount(self, time: ArrayLike) -> Floats:
+        t, last = np.asarray(time, dtype=float), self.times[-1]
+        inside = np.minimum(t, last)
+        if self.linearity is not None:
+            log = np.log(self.linearity.discount(t))
+        elif self.smooth:
+            log = self._spline(inside) + self._spline(last, 1) * (t - inside)
+        else:
+            slope = (self.log_discounts[-1] - self.log_discounts[-2]) / (last - self.times[-2])
+            log = np.interp(inside, self.times, self.log_discounts) + slope * (t - inside)
         for shift in self.shifts:
             log = log - shift(t) * t
-        return np.exp(log)
+        for overlay in self.overlays:
+            log = log + overlay.log_discount(t)
+        return np.asarray(log)
 
-    def shifted(self, shift: TermShift) -> "Curve":
-        moved = replace(self, shifts=(*self.shifts, shift))
+    def discount(self, time: ArrayLike) -> Floats:
+        return np.exp(self.log_discount(time))
+
+    def moved(self, shifts: tuple[TermShift, ...] = (), overlays: tuple["Curve", ...] = ()) -> "Curve":
+        if not shifts and not overlays:
+            return self
+        moved = replace(self, shifts=self.shifts + shifts, overlays=self.overlays + overlays)
         moved.__dict__["_spline"] = self._spline
         return moved

@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uslv_dist.arrays import Floats
 from uslv_dist.market.shifts import SurfaceShift, TermShift
 
 Sticky = Literal["moneyness", "strike"]
@@ -16,30 +20,36 @@ class ParameterMove:
     how: Literal["set", "shift", "scale"]
     size: float
 
+    def applied_to(self, value: float) -> float:
+        return {"set": self.size, "shift": value + self.size, "scale": value * (1 + self.size)}[self.how]
+
 
 @dataclass(frozen=True)
 class Move:
     """What a scenario does to the market named `underlying`, or to every market if that is None.
 
-    Sizes are decimals. A `curve` or `par` move on a currency also reaches the spot markets that
-    discount in it.
+    Sizes are decimals. A `curve` move on a currency also reaches the spot markets that discount in it.
     """
 
     underlying: str | None = None
     curve: TermShift | None = None
     """Added to continuous zero rates, of the discount and forward curves alike."""
     par: tuple[tuple[str, float], ...] = ()
-    """(label of a par instrument, change in its rate); the curve is solved again."""
-    vol_scale: float = 0.0
-    """Vols become (1 + vol_scale) times what they were, before any absolute shift."""
-    normal_vol: SurfaceShift | None = None
-    """Added to a rates market's normal vols, by expiry and swap tenor in years."""
-    black_vol: TermShift | None = None
-    """Added to a spot market's Black vols, by expiry."""
+    """Pairs of a par instrument's label and the change in its rate; the curves are solved again."""
+    vol_scale: SurfaceShift | None = None
+    """Relative change in vols, by expiry and swap tenor in years, before any absolute shift."""
+    vol_shift: SurfaceShift | None = None
+    """Added to the market's own kind of vol: normal for rates and Black for spot assets."""
     spot_scale: float = 0.0
     speed_factors: SurfaceShift | None = None
     """Relative change in the SFs, by time and by strike in standard deviations of the driver."""
     parameters: tuple[ParameterMove, ...] = ()
+    vol_dynamics: float = 0.0
+    """Added to the vol of the model's vol state; a local-vol model gains such a state."""
+
+    @property
+    def moves_vols(self) -> bool:
+        return bool(self.vol_scale or self.vol_shift)
 
 
 @dataclass(frozen=True)
@@ -53,5 +63,22 @@ class Shock:
     days: int = 0
     """Calendar days by which the valuation date rolls forward, with forwards realised."""
 
-    def on(self, underlying: str) -> tuple[Move, ...]:
-        return tuple(move for move in self.moves if move.underlying in (None, underlying))
+    def on(self, *underlyings: str) -> tuple[Move, ...]:
+        return tuple(m for m in self.moves if m.underlying is None or m.underlying in underlyings)
+
+    def par_bumps(self, underlying: str) -> dict[str, float]:
+        bumps: dict[str, float] = {}
+        for label, size in (pair for move in self.on(underlying) for pair in move.par if pair[1]):
+            bumps[label] = bumps.get(label, 0.0) + size
+        return bumps
+
+
+def moved_vols(vols: Floats, moves: tuple[Move, ...], expiry: ArrayLike, tenor: ArrayLike) -> Floats:
+    """Vols after these moves; NaN where a move takes one to zero or below."""
+    for move in moves:
+        if move.vol_scale:
+            vols = vols * np.maximum(1 + move.vol_scale(expiry, tenor), 0.0)
+    for move in moves:
+        if move.vol_shift:
+            vols = vols + move.vol_shift(expiry, tenor)
+    return np.where(vols > 0, vols, np.nan)

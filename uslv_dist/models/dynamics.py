@@ -1,10 +1,20 @@
 """The one seam: what every flavour offers to pricing and calibration."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property
 
-from uslv_dist.arrays import Floats
+import numpy as np
+
+from uslv_dist.arrays import Floats, Ints
+from uslv_dist.chain.generator import Generator, Moves, independent_moves, seven_point_moves
 from uslv_dist.chain.grid import Grid
+from uslv_dist.chain.propagator import Propagator
+from uslv_dist.errors import ModelError
+from uslv_dist.models.settings import ModelSettings
+
+_NEAREST = 0.25
+"""A node nearer a barrier than this share of its cell is slowed, which bounds its rates."""
 
 
 @dataclass(frozen=True)
@@ -17,21 +27,130 @@ class Barrier:
     level: float
     above: bool
 
+    def share_alive(self, axis: Floats) -> Floats:
+        """0 at or beyond the level and 1 inside it; for the last node inside, the share of its cell that is."""
+        steps = np.diff(axis)
+        if self.above:
+            return np.clip((self.level - axis) / np.append(steps, steps[-1]), 0.0, 1.0)
+        return np.clip((axis - self.level) / np.append(steps[0], steps), 0.0, 1.0)
 
-class Dynamics(Protocol):
-    """A Markov chain on (vol state, node). Arrays of values or probabilities are (column, vol state, node)."""
+    def fitted(self, axis: Floats) -> tuple[Grid, Floats, Floats]:
+        """The grid with a node moved onto the level; a factor on each speed; each cell's share alive."""
+        alive, axis = self.share_alive(axis), axis.copy()
+        if alive.any() and not alive.all():
+            last = np.flatnonzero(alive)[-1 if self.above else 0]
+            dead = last + (1 if self.above else -1)
+            alive[last] = max(alive[last], 1e-9)
+            axis[dead] = axis[last] + alive[last] * (axis[dead] - axis[last])
+        return Grid((axis,)), np.minimum(alive / _NEAREST, 1.0), alive
 
-    grid: Grid
-    times: Floats
-    """Ends of the intervals on which the generator is constant; the last one's goes on for ever."""
-    vol_states: int
-    first_state: int
-    """The vol state today. The driver starts at `grid.origin`."""
+
+def driver_moves(settings: ModelSettings, grid: Grid) -> list[Moves]:
+    """The driver's moves at unit speed, one list for each curve factor."""
+    if settings.curve_factors == 1 or settings.stencil == "independent":
+        return independent_moves(grid)
+    try:
+        return seven_point_moves(grid, settings.factor_correlation)
+    except ValueError as error:
+        raise ModelError(f"{error}. Change second_nodes, or use the independent stencil") from error
+
+
+def driver_generator(parts: list[Moves], speeds: Floats, first_pace: float = 1.0) -> Generator:
+    """speeds × (first_pace·A₁ + A₂)."""
+    return Generator.of(
+        (offset, rates * speeds * (first_pace if factor == 0 else 1.0))
+        for factor, moves in enumerate(parts)
+        for offset, rates in moves
+    )
+
+
+class Dynamics(ABC):
+    """A Markov chain on (vol state, node). Values and probabilities are (column, vol state, node).
+
+    The generator is constant on each interval; the last one's goes on for ever. The driver starts at
+    `grid.origin`, in the middle vol state.
+    """
+
+    def __init__(self, settings: ModelSettings, grid: Grid, times: Floats, speeds: Floats) -> None:
+        """`times` are the intervals' ends and `speeds` are (interval, clock, node)."""
+        self.settings, self.grid, self.times, self.speeds = settings, grid, times, speeds
+        self.starts = np.append(0.0, times[:-1])
+        self.vol_states = 1
+        self._propagators: dict[tuple[int, int], Propagator] = {}
+        self._distributions: list[Floats] = []
+
+    @cached_property
+    def parts(self) -> list[Moves]:
+        return driver_moves(self.settings, self.grid)
+
+    @abstractmethod
+    def activity(self, interval: int) -> Floats:
+        """(vol state, curve factor): what multiplies each factor's speed in each vol state."""
+
+    @abstractmethod
+    def simulate_step(self, interval: int, states: Ints, time: float, random: np.random.Generator) -> Ints:
+        """Move paths, whose states are vol state × grid size + node, on by `time`."""
+
+    @abstractmethod
+    def _propagate(self, interval: int, block: Floats, time: float, forward: bool) -> Floats: ...
+
+    @abstractmethod
+    def _roll_with_barrier(self, interval: int, values: Floats, time: float, barrier: Barrier) -> Floats: ...
+
+    def switch(self, interval: int) -> Floats | None:
+        """The transition matrix of the vol state just after the interval starts, if it jumps then."""
+        return None
+
+    def interval_of(self, time: float) -> int:
+        """The interval that runs up to `time`."""
+        return max(int(np.searchsorted(self.starts, time)) - 1, 0)
+
+    def segments(self, start: float, end: float) -> list[tuple[int, float, Floats | None]]:
+        """(interval, length, switch before it) for each piece of the span."""
+        pieces = []
+        while start < end:
+            interval = int(np.searchsorted(self.starts, start, "right")) - 1
+            stop = min(end, self.starts[interval + 1]) if interval + 1 < len(self.starts) else end
+            switch = self.switch(interval) if start == self.starts[interval] else None
+            pieces.append((interval, float(stop - start), switch))
+            start = stop
+        return pieces
 
     def step_forward(self, distributions: Floats, start: float, end: float) -> Floats:
-        """Carry probabilities from `start` to the later `end`."""
-        ...
+        for interval, length, switch in self.segments(start, end):
+            if switch is not None:
+                distributions = switch.T @ distributions
+            distributions = self._propagate(interval, distributions, length, True)
+        return distributions
 
     def roll_back(self, values: Floats, start: float, end: float, barrier: Barrier | None = None) -> Floats:
         """The expectation at `start` of deflated values at the later `end`."""
-        ...
+        for interval, length, switch in reversed(self.segments(start, end)):
+            if barrier is None:
+                values = self._propagate(interval, values, length, False)
+            else:
+                values = self._roll_with_barrier(interval, values, length, barrier)
+            if switch is not None:
+                values = switch @ values
+        return values
+
+    def distribution(self, count: int) -> Floats:
+        """The joint probabilities (vol state, node) after `count` intervals."""
+        known = self._distributions
+        if not known:
+            known.append(np.zeros((self.vol_states, self.grid.size)))
+            known[0][self.vol_states // 2, self.grid.origin] = 1.0
+        while len(known) <= count:
+            last = len(known) - 1
+            known.append(self.step_forward(known[last][None], self.starts[last], self.times[last])[0])
+        return known[count]
+
+    def remember(self, distributions: list[Floats]) -> None:
+        """Take the distributions, from time 0 on, that a calibration of these dynamics already found."""
+        self._distributions = distributions
+
+    def expect(self, values: Floats, time: float) -> Floats:
+        """Today's expectation of each column of values at `time`."""
+        interval = self.interval_of(time)
+        values = self.roll_back(values, self.starts[interval], time)
+        return np.asarray((values * self.distribution(interval)).sum(axis=(1, 2)))

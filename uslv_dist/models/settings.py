@@ -1,12 +1,13 @@
 """The `[model]` table of a job."""
 
-from typing import Literal, Self
+from collections.abc import Sequence
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-MAX_NODES = 2001
-MAX_VOL_STATES = 61
-MAX_CHAIN_STATES = 2_000_000
+from uslv_dist.errors import ModelError
+from uslv_dist.market.shock import Move
+from uslv_dist.limits import MAX_CHAIN_STATES, MAX_NODES, MAX_VOL_STATES
 
 _BY_FLAVOUR = {
     "ar": ("vol_of_vol", "vol_reversion", "correlation"),
@@ -14,6 +15,8 @@ _BY_FLAVOUR = {
 }
 _SECOND_FACTOR = ("second_reversion", "second_vol_ratio", "factor_correlation")
 _JOINT_JUMPS = ("jump_gamma", "jump_decay")
+CURVE_SETTINGS = {"curve_factors", "mean_reversion", "loading", "loading_rates", *_SECOND_FACTOR, "stencil"}
+"""What a local-vol model needs in order to share another flavour's grid and deflator."""
 PARAMETERS = (
     "mean_reversion",
     *_SECOND_FACTOR,
@@ -127,3 +130,44 @@ class ModelSettings(BaseModel):
             curve = ["mean_reversion", *(_SECOND_FACTOR if self.curve_factors == 2 else ())]
             names.extend(n for n in curve if self.loading == "horizon" or not n.endswith("reversion"))
         return tuple(names)
+
+    def earliest_expiry(self, rates: bool) -> float:
+        """`first_expiry`, with its default filled in.
+
+        Short expiries make a two-factor chain stiff, and a gamma clock's tails are too fat for them.
+        """
+        if self.first_expiry is not None:
+            return self.first_expiry
+        return 1.0 if rates and (self.curve_factors == 2 or self.flavour == "itc") else 0.0
+
+    def with_parameters(self, values: dict[str, Any]) -> "ModelSettings":
+        """The same chain, with as many vol states, under other parameters."""
+        try:
+            return ModelSettings(**{**dict(self), "vol_states": self.states_per_clock, **values})
+        except ValidationError as error:
+            first = error.errors()[0]
+            name = "".join(f"{part} = {first['input']:g}: " for part in first["loc"])
+            raise ModelError(f"the shocked model is not valid: {name}{first['msg']}") from None
+
+    def moved(self, moves: Sequence[Move], rates: bool) -> "ModelSettings":
+        """After a scenario. Parameters that do not matter to this flavour are left alone."""
+        values: dict[str, Any] = {}
+        for move in moves:
+            for change in move.parameters:
+                if change.name in self.parameters(rates):
+                    values[change.name] = change.applied_to(values.get(change.name, getattr(self, change.name)))
+            if move.vol_dynamics and self.flavour == "lv":
+                values |= {"flavour": "ar", "vol_factors": 1, "vol_states": 5, "vol_of_vol": move.vol_dynamics}
+            elif move.vol_dynamics:
+                name = "vol_of_vol" if self.flavour == "ar" else "dilaton_vol"
+                values[name] = values.get(name, getattr(self, name)) + move.vol_dynamics
+        if all(getattr(self, name) == value for name, value in values.items()):
+            return self
+        return self.with_parameters(values)
+
+
+def parameter_range(name: str) -> tuple[float, float]:
+    """The least and the greatest value of a parameter."""
+    limits = ModelSettings.model_json_schema()["properties"][name]
+    low = limits["minimum"] if "minimum" in limits else limits["exclusiveMinimum"] + 1e-6
+    return low, limits["maximum"] if "maximum" in limits else limits["exclusiveMaximum"] - 1e-6

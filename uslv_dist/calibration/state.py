@@ -1,0 +1,95 @@
+"""A calibrated state: all that pricing needs of a model, and how well it fits."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from uslv_dist.arrays import BP, Bools, Floats
+from uslv_dist.calibration.design import Design
+from uslv_dist.calibration.quotes import Quotes
+from uslv_dist.errors import ModelError
+from uslv_dist.market import Market
+from uslv_dist.market.shifts import SurfaceShift
+from uslv_dist.models import build_dynamics
+from uslv_dist.models.dynamics import Dynamics
+from uslv_dist.models.settings import ModelSettings
+
+CORE_DEVIATIONS = 1.5
+FAILING_MISS = {False: 0.03, True: 0.10}
+"""A model whose root-mean-square miss near the money is over this share of vol prices nothing.
+
+It is larger for lognormal quotes, since a spot shock with vols stuck to strike makes some arbitrage itself.
+"""
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    design: Design
+    settings: ModelSettings
+    times: Floats
+    """Ends of the intervals on which the speeds are constant; the smiles' expiries are among them."""
+    speeds: Floats
+    """(interval, clock, node)."""
+    log_anchors: Floats
+    """Where a bumped calibration starts: the local-vol fit or, for a time change, the fit under its clock."""
+    quotes: Quotes
+    model_prices: Floats
+    tilts: Floats | None = None
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return build_dynamics(self.settings, self.design.grid, self.times, self.speeds, self.tilts)
+
+    @cached_property
+    def misses(self) -> Floats:
+        """By how much vol each quote is missed beyond its tolerance, to first order in the log price."""
+        prices, vegas = self.quotes.price_and_vega
+        errors = prices / (vegas + 1e-300) * np.log((np.maximum(self.model_prices, 0) + 1e-14) / (prices + 1e-14))
+        return np.asarray(np.maximum(np.abs(errors) - self.quotes.tolerance, 0.0))
+
+    @cached_property
+    def _core(self) -> Bools:
+        core = np.abs(self.quotes.distance) <= CORE_DEVIATIONS
+        core[self.quotes.central] = True
+        return core
+
+    @cached_property
+    def core_miss(self) -> tuple[float, str]:
+        """The worst miss near the money, as a share of its vol, and a plain account of it."""
+        quotes = self.quotes
+        shares = np.where(self._core, self.misses / quotes.vol, 0.0)
+        worst = int(np.argmax(np.nan_to_num(shares, nan=np.inf)))
+        size, time = self.misses[worst] + quotes.tolerance[worst], quotes.times[quotes.smile[worst]]
+        account = f"the model misses a {time:.3g}-year quote by {size / BP:.3g} bp of vol: {self.likely_cause(time)}"
+        return float(shares[worst]), account
+
+    def likely_cause(self, time: float) -> str:
+        settings = self.settings
+        if not settings.refit_speed_factors:
+            return "the dilaton alone cannot reach it from the given speed factors"
+        if settings.flavour == "itc" and settings.gamma_weight**2 * settings.gamma_nu > 0.1 * time:
+            return "the gamma clock's tails are too fat for so short an expiry; lower gamma_nu or raise first_expiry"
+        cause = "the quotes allow arbitrage or lie beyond the model's reach"
+        if settings.flavour == "lv":
+            return cause
+        return f"{cause}, or the stochastic vol is too strong for this smile; lower it or add vol_states"
+
+    def require_fit(self) -> None:
+        shares = (self.misses / self.quotes.vol)[self._core]
+        if not np.sqrt(np.mean(shares**2)) <= FAILING_MISS[self.quotes.lognormal]:
+            raise ModelError(f"calibration failed: {self.core_miss[1]}")
+
+    def with_settings(self, market: Market, settings: ModelSettings) -> "State":
+        """The same SFs under other parameters, frozen wherever the new deflator needs it."""
+        live = self.design.live(market, settings, np.append(0.0, self.times[:-1]))
+        return replace(self, settings=settings, speeds=self.speeds * live[:, None, :])
+
+    def with_scaled_speeds(self, shifts: list[SurfaceShift]) -> "State":
+        middles = self.times - np.diff(self.times, prepend=0.0) / 2
+        smile = np.searchsorted(self.quotes.times, middles)
+        distance = self.design.index[smile] / self.design.deviations[smile, None]
+        factors = np.prod([np.maximum(1 + shift(middles[:, None], distance), 0.0) for shift in shifts], axis=0)
+        if not (factors > 0).all():
+            raise ModelError("the shock takes speed factors to zero or below")
+        return replace(self, speeds=self.speeds * factors[:, None, :])

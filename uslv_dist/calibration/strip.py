@@ -1,0 +1,113 @@
+"""The co-terminal swaptions of one rung."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from uslv_dist.arrays import BP, DAYS_PER_YEAR, Bools, Floats, Ints, offsets_of, owners, row_sums
+from uslv_dist.calibration.ladder import Rung
+from uslv_dist.calibration.quotes import Quotes
+from uslv_dist.errors import ModelError
+from uslv_dist.market.calendars import Tenor, adjust, spot_day
+from uslv_dist.market.cube import swap_tenor
+from uslv_dist.market.flows import Flows
+from uslv_dist.market.legs import LegBuilder
+from uslv_dist.market.rates import RatesMarket
+from uslv_dist.models.deflator import Deflator
+
+_FLAT_SMILE = np.array([-2.5, -1.5, -0.75, 0.0, 0.75, 1.5, 2.5])
+"""Standard deviations at which a cube of single quotes is fitted, as the flat smile it stands for."""
+_LONG_STRIP = 34 * 365
+
+
+@dataclass(frozen=True, eq=False)
+class Strip:
+    """Unit receiver swaps at a fixed rate of zero, one for each expiry, and the strikes used on each."""
+
+    horizon: float
+    expiry_days: Ints
+    tenors: Floats
+    swaps: Flows
+    offsets: Ints
+    moneyness: Floats
+    repairs: Floats
+    """What multiplies each of the cube's vols to remove arbitrage."""
+    causes: tuple[str, ...] = ()
+
+    def forwards(self, market: RatesMarket) -> tuple[Floats, Floats]:
+        """Each swap's par rate and annuity."""
+        floating, annuity = (row_sums(self.swaps.offsets, rows) for rows in market.present_values(self.swaps))
+        return -floating / annuity, annuity
+
+    def quotes(self, market: RatesMarket, deflator: Deflator) -> Quotes:
+        smile, offsets = owners(self.offsets), self.swaps.offsets
+        forward, annuity = self.forwards(market)
+        drift = forward - self.forwards(market.smiles_from)[0] if market.smiles_from else np.zeros(len(forward))
+        vol = market.swaption_vol(self.expiry_days[smile], self.tenors[smile], self.moneyness + drift[smile])
+        if np.isnan(vol).any():
+            raise ModelError("a swaption vol is zero or negative")
+        _, floating_slope, annuity_slope = deflator.deflate(market, self.swaps)
+        floating_slope, annuity_slope = (np.add.reduceat(rows, offsets[:-1]) for rows in (floating_slope, annuity_slope))
+        strike, receiver = forward[smile] + self.moneyness, np.where(self.moneyness < 0, 1.0, -1.0)
+        return Quotes(
+            times=self.expiry_days / DAYS_PER_YEAR - market.elapsed,
+            offsets=self.offsets,
+            lognormal=False,
+            forward=forward[smile],
+            strike=strike,
+            vol=vol * self.repairs,
+            tolerance=np.full(len(vol), (0.1 if deflator.settings.curve_factors == 1 else 0.5) * BP),
+            numeraire=annuity[smile],
+            constant=-np.abs(self.moneyness) * annuity[smile],
+            slope=receiver[:, None] * (floating_slope[smile] + strike[:, None] * annuity_slope[smile]),
+        )
+
+    def keeping(self, kept: Bools) -> "Strip":
+        counts = np.bincount(owners(self.offsets)[kept], minlength=len(self.tenors))
+        smiles = np.flatnonzero(counts)
+        return replace(
+            self,
+            expiry_days=self.expiry_days[smiles],
+            tenors=self.tenors[smiles],
+            swaps=self.swaps.take(smiles),
+            offsets=offsets_of(counts[smiles]),
+            moneyness=self.moneyness[kept],
+            repairs=self.repairs[kept],
+        )
+
+
+def whole_strip(market: RatesMarket, rung: Rung) -> Strip:
+    """Every strike of the nearest smile, at each expiry."""
+    cube, today = market.cube, market.as_of.toordinal()
+    if cube is None:
+        raise ModelError(f"market {market.name} has no swaption vols")
+    days = np.array(_expiries(market, rung.maturity))
+    starts = [min(spot_day(market.conventions, today + day), today + rung.maturity - 1) for day in days.tolist()]
+    legs = LegBuilder(market.conventions, today)
+    tenors = np.array([swap_tenor(today + rung.maturity - start) for start in starts])
+    times = days / DAYS_PER_YEAR
+    smiles = [cube.moneyness[cube.offsets[row] : cube.offsets[row + 1]] for row in cube.nearest_smile(times, tenors)]
+    deviations = market.swaption_vol(days, tenors, np.zeros(len(days))) * np.sqrt(times)
+    smiles = [row if len(row) > 1 else _FLAT_SMILE * sd for row, sd in zip(smiles, deviations, strict=True)]
+    swaps = Flows.of([legs.standard_swap(start, today + rung.maturity) for start in starts])
+    if not np.diff(swaps.offsets).all():
+        raise ModelError(f"the {rung.label} strip is too short to hold a swap")
+    offsets = offsets_of([len(row) for row in smiles])
+    return Strip(rung.horizon / DAYS_PER_YEAR, days, tenors, swaps, offsets, np.concatenate(smiles), np.ones(offsets[-1]))
+
+
+def _expiries(market: RatesMarket, maturity: int) -> list[int]:
+    """The cube's own expiries, and one a year before the end if they stop well short of it."""
+    assert market.cube is not None
+    today, calendar = market.as_of.toordinal(), market.conventions.calendar
+    days = [day for day in market.cube.expiry_days.tolist() if 7 <= day <= maturity - min(75, maturity / 3)]
+    last_year = adjust(calendar, Tenor(-12, "M").after(today + maturity) - 3, "preceding") - today
+    while days and last_year - days[-1] > 7 * 365:
+        days.append(adjust(calendar, today + days[-1] + 5 * 365) - today)
+    if last_year - (days[-1] if days else 0) > 150:
+        days.append(last_year)
+    if maturity > _LONG_STRIP:  # the support grows only at an expiry, and these strips need all they can get
+        middles = [(a + b) // 2 for a, b in pairwise(days) if b - a > 3 * 365]
+        days = sorted(days + [adjust(calendar, today + day) - today for day in middles])
+    return days or [max(maturity // 2, 1)]

@@ -1,0 +1,55 @@
+"""Grids of the driver, which starts at the node 0."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from uslv_dist.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """One rising axis per curve factor. Nodes are flattened with the last axis running fastest."""
+
+    axes: tuple[Floats, ...]
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) for axis in self.axes)
+
+    @cached_property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    @cached_property
+    def origin(self) -> int:
+        return int(np.flatnonzero(~self.nodes.any(axis=0))[0])
+
+    @cached_property
+    def nodes(self) -> Floats:
+        """(factor, node)."""
+        return np.array([part.ravel() for part in np.meshgrid(*self.axes, indexing="ij")])
+
+    def stride(self, factor: int) -> int:
+        """How far apart, in flattened nodes, neighbours along an axis are."""
+        return int(np.prod(self.shape[factor + 1 :]))
+
+    def spread(self, factor: int, values: Floats) -> Floats:
+        """Values along one axis, repeated over all nodes."""
+        if len(self.axes) == 1:
+            return values
+        return np.repeat(values, self.shape[1]) if factor == 0 else np.tile(values, self.shape[0])
+
+
+def stretched_axis(count: int, scale: float, low: float, high: float) -> Floats:
+    """About `low` to `high`, evenly spaced within `scale` of 0 and geometrically beyond."""
+    below, above = np.arcsinh(-low / scale), np.arcsinh(high / scale)
+    return scale * np.sinh(uniform_axis(count, -below, above))
+
+
+def uniform_axis(count: int, low: float, high: float) -> Floats:
+    """About `low` to `high`, moved by under half a step so that 0 is a node."""
+    step = (high - low) / (count - 1)
+    origin = min(max(round(-low / step), 2), count - 3)
+    return (np.arange(count) - origin) * step

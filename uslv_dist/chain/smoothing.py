@@ -1,0 +1,43 @@
+"""`max(v, 0)` and its step, averaged over a hat one cell wide, so that values do not see the nodes."""
+
+import numpy as np
+
+from uslv_dist.arrays import Floats
+from uslv_dist.chain.compiled import kernel
+from uslv_dist.chain.grid import Grid
+
+TINY = 1e-300
+
+
+@kernel
+def soft_max(value: float, width: float) -> float:
+    """`width` is the change of `value` across one cell."""
+    near = max(1.0 - abs(value) / (width + TINY), 0.0)
+    return max(value, 0.0) + width * near * near * near * (1.0 / 6.0)
+
+
+@kernel
+def _positive_part(values: Floats) -> Floats:
+    """Over (column, first axis, second axis); the second may have length 1."""
+    count, rows, columns = values.shape
+    out = np.empty_like(values)
+    for c in range(count):
+        for i in range(rows):
+            for j in range(columns):
+                across = values[c, i + 1, j] - values[c, i - 1, j] if 0 < i < rows - 1 else 0.0
+                along = values[c, i, j + 1] - values[c, i, j - 1] if 0 < j < columns - 1 else 0.0
+                out[c, i, j] = soft_max(values[c, i, j], 0.5 * np.sqrt(across * across + along * along))
+    return out
+
+
+def positive_part(values: Floats, grid: Grid) -> Floats:
+    """The smoothed `max(values, 0)`; the last dimension runs over the grid's nodes."""
+    rows = grid.shape[0]
+    shaped = np.ascontiguousarray(values).reshape(-1, rows, grid.size // rows)
+    return _positive_part(shaped).reshape(values.shape)
+
+
+def step(values: Floats) -> Floats:
+    """The smoothed indicator of `values > 0` on a one-factor grid."""
+    ratio = np.clip(values / (np.abs(np.gradient(values, axis=-1)) + TINY), -1.0, 1.0)
+    return np.asarray(0.5 + ratio - 0.5 * ratio * np.abs(ratio))

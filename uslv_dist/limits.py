@@ -1,0 +1,12 @@
+"""Sizes beyond which a job is refused at once. Each is well above real use."""
+
+MAX_FILE_BYTES = 1 << 30
+MAX_TABLE_ROWS = 2_000_000
+MAX_QUOTES = 50_000
+MAX_YEARS = 100
+MAX_PERIODS = 1_500
+MAX_SCENARIOS = 1_000_000
+MAX_CELLS = 20_000_000_000
+MAX_NODES = 2_001
+MAX_VOL_STATES = 61
+MAX_CHAIN_STATES = 2_000_000

@@ -1,0 +1,79 @@
+"""Market conventions for swaps, as plain data."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Calendar = Literal["US-SOFR", "US", "US-FED", "TARGET", "UK", "JP", "CH", "CA", "AU", "WEEKENDS", "NONE"]
+DayCount = Literal["ACT/360", "ACT/365F", "30/360", "30E/360", "ACT/ACT"]
+Roll = Literal["modified-following", "following", "preceding", "unadjusted"]
+
+
+class Conventions(BaseModel):
+    """Lags are business days and frequencies are months."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    index: str
+    calendar: Calendar
+    overnight: bool = True
+    """The floating rate compounds in arrears; otherwise it is set `spot_lag` days before its period."""
+    spot_lag: int = Field(2, ge=0, le=10)
+    payment_lag: int = Field(2, ge=0, le=5)
+    roll: Roll = "modified-following"
+    fixed_frequency: int = Field(12, ge=1, le=12)
+    fixed_day_count: DayCount = "ACT/360"
+    float_frequency: int = Field(12, ge=1, le=12)
+    float_day_count: DayCount = "ACT/360"
+    cap_frequency: int = Field(3, ge=1, le=12)
+    discounting: str = ""
+    """For a term rate, the conventions of the overnight swaps that make its discount curve."""
+
+    @property
+    def discount_conventions(self) -> "Conventions":
+        return CONVENTIONS[self.discounting] if self.discounting and not self.overnight else self
+
+
+def _euribor(months: int) -> Conventions:
+    return Conventions(
+        index=f"EUR-EURIBOR-{months}M",
+        calendar="TARGET",
+        overnight=False,
+        payment_lag=0,
+        fixed_day_count="30/360",
+        float_frequency=months,
+        cap_frequency=months,
+        discounting="EUR-ESTR",
+    )
+
+
+def _act_365(index: str, calendar: Calendar, lag: int) -> Conventions:
+    return Conventions(
+        index=index,
+        calendar=calendar,
+        spot_lag=lag,
+        payment_lag=lag,
+        fixed_day_count="ACT/365F",
+        float_day_count="ACT/365F",
+    )
+
+
+CONVENTIONS = {
+    conventions.index: conventions
+    for conventions in (
+        Conventions(index="USD-SOFR", calendar="US-SOFR"),
+        Conventions(index="USD-FEDFUNDS", calendar="US-FED"),
+        _euribor(6),
+        _euribor(3),
+        Conventions(index="EUR-ESTR", calendar="TARGET", payment_lag=1),
+        Conventions(index="EUR-EONIA", calendar="TARGET", payment_lag=1),
+        _act_365("GBP-SONIA", "UK", 0),
+        _act_365("JPY-TONA", "JP", 2),
+        Conventions(index="CHF-SARON", calendar="CH"),
+    )
+}
+"""The first of each currency is its default."""
+
+
+def default_conventions(currency: str) -> Conventions | None:
+    return next((value for name, value in CONVENTIONS.items() if name.startswith(f"{currency}-")), None)

@@ -1,0 +1,72 @@
+"""Swaption cubes: a normal-vol smile at each expiry and tenor."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from uslv_dist.arrays import DAYS_PER_YEAR, Floats, Ints
+from uslv_dist.chain.interpolation import blend_rows, cubic_weights, spline_slopes
+
+
+@dataclass(frozen=True, eq=False)
+class Cube:
+    """Cubic in every direction, exact at the nodes, and flat beyond them.
+
+    The smile at expiry `e` and tenor `t` is row `e·len(tenors) + t` of a ragged table.
+    """
+
+    expiry_days: Ints
+    booked_days: Ints
+    """The expiry of a swaption booked to start that tenor after spot. It can be a few days from
+    `expiry_days`; both dates, and those between, read the node."""
+    tenors: Floats
+    offsets: Ints
+    moneyness: Floats
+    """Strike less forward."""
+    vols: Floats
+
+    @cached_property
+    def _table(self) -> tuple[Ints, Floats, Floats, Floats]:
+        return self.offsets, self.moneyness, self.vols, spline_slopes(self.offsets, self.moneyness, self.vols)
+
+    @cached_property
+    def expiries(self) -> Floats:
+        return self.expiry_days / DAYS_PER_YEAR
+
+    def expiry_of(self, days: Ints) -> Floats:
+        """Where on the expiry axis an option is read, in years."""
+        window = np.sort([self.expiry_days, self.booked_days], axis=0).T.ravel()
+        inside = np.interp(days, window, np.repeat(self.expiry_days, 2))
+        return np.asarray(inside + days - np.clip(days, window[0], window[-1])) / DAYS_PER_YEAR
+
+    def vol(self, expiry: Floats, tenor: Floats, moneyness: Floats) -> Floats:
+        across, by_expiry = cubic_weights(self.expiries, expiry)
+        along, by_tenor = cubic_weights(self.tenors, tenor)
+        rows = (across[:, :, None] * len(self.tenors) + along[:, None, :]).reshape(-1, 16)
+        weights = (by_expiry[:, :, None] * by_tenor[:, None, :]).reshape(-1, 16)
+        return blend_rows(self._table, rows, weights, moneyness, 0.0)
+
+    def nearest_smile(self, expiry: Floats, tenor: Floats) -> Ints:
+        across = np.abs(expiry[:, None] - self.expiries).argmin(axis=1)
+        return np.asarray(across * len(self.tenors) + np.abs(tenor[:, None] - self.tenors).argmin(axis=1))
+
+
+def swap_tenor(days: int) -> float:
+    """A swap's length in years; within a week of a whole number of months, it is that number."""
+    months = days * 12 / 365.25
+    return (round(months) if abs(months - round(months)) < 0.23 and months > 0.5 else months) / 12
+
+
+@dataclass(frozen=True, eq=False)
+class CapletVols:
+    """Normal vols (maturity, strike), each for the caplets that end after the maturity before it."""
+
+    maturity_days: Ints
+    strikes: Floats
+    vols: Floats
+
+    def vol(self, end_days: Ints, strike: Floats) -> Floats:
+        row = np.minimum(np.searchsorted(self.maturity_days, end_days), len(self.maturity_days) - 1)
+        columns, weights = cubic_weights(self.strikes, strike)
+        return np.asarray((self.vols[row[:, None], columns] * weights).sum(axis=1))

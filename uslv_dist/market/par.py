@@ -1,0 +1,56 @@
+"""Par instruments, and the curve that reprices them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from uslv_dist.arrays import DAYS_PER_YEAR, Floats, row_sums
+from uslv_dist.errors import ModelError
+from uslv_dist.market.curve import Curve
+from uslv_dist.market.flows import Flows
+
+
+@dataclass(frozen=True, eq=False)
+class ParInstruments:
+    """Deposits, futures and swaps at a fixed rate of zero, in order of their last payment: the pillars."""
+
+    labels: tuple[str, ...]
+    flows: Flows
+
+    @property
+    def pillars(self) -> Floats:
+        return np.maximum.reduceat(self.flows.days[2], self.flows.offsets[:-1]) / DAYS_PER_YEAR
+
+    def rates(self, curve: Curve, discount: Curve | None = None) -> Floats:
+        """Par rates, forecast on `curve` and discounted on `discount`, or on `curve` if that is None."""
+        start, end, pay = self.flows.days / DAYS_PER_YEAR
+        fixed, floating, annuity, _ = self.flows.amounts
+        paid = (discount or curve).discount(pay)
+        value = paid * (fixed + floating * np.expm1(curve.log_discount(start) - curve.log_discount(end)))
+        return -row_sums(self.flows.offsets, value) / row_sums(self.flows.offsets, paid * annuity)
+
+    def bumped(self, bumps: dict[str, float], curve: Curve, old: Curve | None = None, new: Curve | None = None) -> Curve:
+        """The overlay that moves `curve`'s par rates by `bumps`. A forward curve is discounted on `old`, then `new`."""
+        return self.solve(self.rates(curve, old) + [bumps.get(label, 0.0) for label in self.labels], curve, new)
+
+    def solve(self, rates: Floats, base: Curve | None = None, discount: Curve | None = None) -> Curve:
+        """The spline on the pillars that, multiplied into `base`, gives these par rates. Newton's method."""
+        knots, times = np.append(0.0, self.pillars), self.flows.days / DAYS_PER_YEAR
+        basis = CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")(times)
+        known = base.log_discount(times) if base else np.zeros(times.shape)
+        fixed, floating, annuity, _ = self.flows.amounts
+        fixed = fixed + np.repeat(rates, np.diff(self.flows.offsets)) * annuity
+        first = self.flows.offsets[:-1]
+        unknown = np.zeros(len(rates)) if base else -rates * knots[1:]
+        for _ in range(50):
+            logs = known + basis @ unknown
+            paid = discount.discount(times[2]) if discount else np.exp(logs[2])
+            grown = paid * floating * np.exp(logs[0] - logs[1])
+            value = paid * (fixed - floating) + grown
+            slopes = grown[:, None] * (basis[0] - basis[1]) + (0 if discount else value[:, None] * basis[2])
+            step = np.linalg.lstsq(np.add.reduceat(slopes, first), np.add.reduceat(value, first))[0]
+            unknown -= np.clip(step, -1, 1)
+            if np.abs(step).max() < 1e-12:
+                return Curve.through(knots[1:], unknown)
+        raise ModelError("no curve with positive discount factors reprices these par rates")

@@ -1,0 +1,165 @@
+"""An equity, FX or commodity market: S(t) = (F(t) − D(t))·Z(t) + D(t), with a smile on Z at each expiry."""
+
+import datetime
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uslv_dist.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, owners
+from uslv_dist.chain.interpolation import blend_rows, spline_slopes
+from uslv_dist.errors import ModelError
+from uslv_dist.market.curve import Curve
+from uslv_dist.market.formulas import implied_deviation, time_value
+from uslv_dist.market.par import ParInstruments
+from uslv_dist.market.records import QuoteRecord
+from uslv_dist.market.shock import Move, Shock, moved_vols
+
+FIRM = 1e-4
+"""The tolerance of a quote that has no spread."""
+_WING_REACH = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class ParLink:
+    """A rates market whose par bumps reach a spot market's `role`: its "curve" or its "carry"."""
+
+    role: str
+    name: str
+    curve: Curve
+    par: ParInstruments
+
+
+@dataclass(frozen=True, eq=False)
+class Smiles:
+    """Black vols of Z by expiry; row `e` of the ragged table is the smile at `expiries[e]`."""
+
+    expiries: Floats
+    offsets: Ints
+    log_strikes: Floats
+    """log((K − D)/(F − D))."""
+    vols: Floats
+    """Free of arbitrage."""
+    quoted_vols: Floats
+    """Before any repair."""
+    tolerances: Floats
+    """Half the bid-ask spread in vol, or 1 bp for a firm quote. Errors are weighted by its inverse."""
+    anchors: Bools
+    repairs: tuple[str, ...]
+    """Why each quote was moved; empty if it was not."""
+
+    @cached_property
+    def times(self) -> Floats:
+        return self.expiries[owners(self.offsets)]
+
+    @cached_property
+    def _table(self) -> tuple[Ints, Floats, Floats, Floats]:
+        return self.offsets, self.log_strikes, self.vols, spline_slopes(self.offsets, self.log_strikes, self.vols)
+
+    def vol(self, time: Floats, log_strike: Floats) -> Floats:
+        """Cubic in log strike, linear in total variance between expiries, and flat in time outside them."""
+        expiries = self.expiries
+        time = np.clip(time, expiries[0], expiries[-1])
+        late = np.searchsorted(expiries, time)
+        early, one = np.maximum(late - 1, 0), np.ones((len(time), 1))
+        share = (time - expiries[early]) / np.maximum(expiries[late] - expiries[early], 1e-12)
+        variance = np.zeros(len(time))
+        for row, weight in ((early, 1 - share), (late, share)):
+            vol = blend_rows(self._table, row[:, None].copy(), one, log_strike, _WING_REACH)
+            floor = 0.5 * np.minimum.reduceat(self.vols, self.offsets[:-1])[row]
+            variance += weight * np.maximum(vol, floor) ** 2 * expiries[row]
+        return np.sqrt(variance / time)
+
+
+@dataclass(frozen=True, eq=False)
+class SpotMarket:
+    name: str
+    currency: str
+    as_of: datetime.date
+    kind: Literal["equity", "fx", "commodity"]
+    spot: float
+    """For a commodity, the first future."""
+    curve: Curve
+    carry: Curve
+    """Discounts at the dividend yield or the foreign rate."""
+    smiles: Smiles | None = None
+    foreign: str = ""
+    event_times: Floats = field(default_factory=lambda: np.zeros(0))
+    event_amounts: Floats = field(default_factory=lambda: np.zeros(0))
+    """Ex-dates and cash dividends or, for a commodity, the futures' expiries and their prices over `spot`."""
+    records: tuple[QuoteRecord, ...] = ()
+    par_links: tuple[ParLink, ...] = ()
+
+    elapsed: float = 0.0
+    """Years by which a scenario has rolled the date. All other times still count from `as_of`."""
+    vol_moves: tuple[Move, ...] = ()
+    smiles_from: "SpotMarket | None" = None
+    """The market whose forwards the smiles are centred on, when they stick to strike."""
+
+    def discount(self, time: ArrayLike) -> Floats:
+        return self.curve.discount(np.maximum(time, self.elapsed)) / self.curve.discount(self.elapsed)
+
+    def levels(self, time: ArrayLike, expiry: ArrayLike | None = None) -> tuple[Floats, Floats]:
+        """F − D and D at `time`, so that the price is (F − D)·Z + D.
+
+        A commodity option is on the first future to expire on or after its own `expiry`.
+        """
+        t = np.asarray(time, dtype=float)
+        if self.kind == "commodity" and len(self.event_times):
+            contract = np.searchsorted(self.event_times, t if expiry is None else expiry)
+            price = self.spot * self.event_amounts[np.minimum(contract, len(self.event_times) - 1)]
+            return price + np.zeros(t.shape), np.zeros(t.shape)
+        growth = 1.0 if self.kind == "commodity" else self.carry.discount(t) / self.curve.discount(t)
+        if not len(self.event_times):
+            return self.spot * growth + np.zeros(t.shape), np.zeros(t.shape)
+        worth = self.event_amounts * self.curve.discount(self.event_times) / self.carry.discount(self.event_times)
+        to_come = np.append(np.cumsum(worth[::-1])[::-1], 0.0)
+        if to_come[0] >= self.spot:
+            raise ModelError(f"{self.name}'s cash dividends are worth more than its spot of {self.spot:g}")
+        return (self.spot - to_come[0]) * growth, to_come[np.searchsorted(self.event_times, t, "right")] * growth
+
+    def vol(self, time: Floats, log_strike: Floats) -> Floats:
+        """The Black vol of Z. A rolled market keeps its vols by time to expiry."""
+        assert self.smiles is not None
+        if self.smiles_from is not None:
+            (risky, cash), (old_risky, old_cash) = self.levels(time), self.smiles_from.levels(time)
+            log_strike = np.log(np.maximum((risky * np.exp(log_strike) + cash - old_cash) / old_risky, 1e-12))
+        left = time - self.elapsed
+        return moved_vols(self.smiles.vol(left, log_strike), self.vol_moves, left, 0.0)
+
+    def as_quoted(self, time: Floats, log_strike: Floats, vol: Floats) -> tuple[Floats, Floats]:
+        """Strikes and Black vols of the price itself, which differ from Z's while dividends are to come."""
+        risky, cash = self.levels(time)
+        strike = risky * np.exp(log_strike) + cash
+        if not cash.any():
+            return strike, vol
+        value = time_value(risky, strike - cash, vol * np.sqrt(time), lognormal=True)[0]
+        return strike, implied_deviation(risky + cash, strike, value, lognormal=True) / np.sqrt(time)
+
+    def shocked(self, shock: Shock) -> "SpotMarket":
+        """This same object if the shock leaves the market alone."""
+        own = shock.on(self.name)
+        shifts = tuple(move.curve for move in shock.on(self.name, self.currency) if move.curve)
+        foreign = tuple(move.curve for move in shock.on(self.foreign) if move.curve and self.foreign)
+        vol_moves = tuple(move for move in own if move.moves_vols)
+        scale = float(np.prod([max(1 + move.spot_scale, 0.0) for move in own]))
+        overlays = {
+            link.role: (link.par.bumped(bumps, link.curve),)
+            for link in self.par_links
+            if (bumps := shock.par_bumps(link.name))
+        }
+        if not (shifts or foreign or overlays or vol_moves or scale != 1 or shock.days):
+            return self
+        if scale <= 0:
+            raise ModelError(f"the shock takes the spot of {self.name} to zero or below")
+        return replace(
+            self,
+            spot=self.spot * scale,
+            curve=self.curve.moved(shifts, overlays.get("curve", ())),
+            carry=self.carry.moved(foreign, overlays.get("carry", ())),
+            elapsed=shock.days / DAYS_PER_YEAR,
+            vol_moves=vol_moves,
+            smiles_from=None if shock.sticky == "moneyness" else self,
+        )

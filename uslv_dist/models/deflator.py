@@ -1,0 +1,85 @@
+"""The deflator M(t) = P(0,t)·(1 + h(t)·x), linear in the martingale driver x.
+
+Today's curve is matched whatever the vol, and P(t,T) = P(0,T)/P(0,t) · (1 + h(T)·x)/(1 + h(t)·x).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel
+
+from uslv_dist.arrays import DAYS_PER_YEAR, Bools, Floats
+from uslv_dist.chain.grid import Grid
+from uslv_dist.errors import ModelError
+from uslv_dist.market.curve import Curve
+from uslv_dist.market.flows import Flows
+from uslv_dist.market.rates import RatesMarket
+from uslv_dist.models.settings import ModelSettings
+
+_CHECKED_DATES = 33
+
+
+@dataclass(frozen=True, eq=False)
+class Deflator:
+    settings: ModelSettings
+    horizon: float
+    """T*: no trade that the model serves pays later."""
+    curve: Curve
+
+    def loadings(self, time: Floats) -> Floats:
+        """h(t), with a last dimension over the curve factors."""
+        settings, t = self.settings, np.minimum(time, self.horizon)
+        if settings.loading == "horizon":
+            left = self.horizon - t
+            reversions = (settings.mean_reversion, settings.second_reversion)[: settings.curve_factors]
+            own = [np.exp(-kappa * t) * left * exprel(-kappa * left) for kappa in reversions]
+        else:
+            own = [np.exp(-mu * t) / (mu * self.curve.discount(t)) for mu in self._rates()]
+        if settings.curve_factors == 1:
+            return np.asarray(own[0][..., None])
+        second, rho = settings.second_vol_ratio * own[1], settings.factor_correlation
+        if settings.stencil == "seven-point":
+            return np.stack([own[0], second], axis=-1)
+        return np.stack([own[0] + rho * second, np.sqrt(1 - rho**2) * second], axis=-1)
+
+    def deflate(self, market: RatesMarket, flows: Flows) -> tuple[Floats, Floats, Floats]:
+        """Each row, deflated, is `constant + slope·x`; the last result is the slope per unit of fixed rate.
+
+        A forward curve's spread, and a payment's lag behind its period, are deterministic factors.
+        """
+        days, (start, end, pay) = flows.calendar
+        loadings = self.loadings(days / DAYS_PER_YEAR)
+        paid, growth = market.project(flows)
+        fixed, floating, annuity, _ = flows.amounts * paid
+        at_payment = loadings.take(pay, axis=0)
+        moving = growth[:, None] * loadings.take(start, axis=0) - loadings.take(end, axis=0)
+        slope = fixed[:, None] * at_payment + floating[:, None] * moving
+        return fixed + floating * (growth - 1), slope, annuity[:, None] * at_payment
+
+    def live(self, grid: Grid, starts: Floats) -> Bools:
+        """(interval, node): nodes whose neighbours all keep the deflator positive from that start on.
+
+        Speeds are zero elsewhere, so no path reaches a node where it is not. The region only grows.
+        """
+        settings = self.settings
+        monotone = settings.curve_factors == 1 and settings.loading == "horizon"
+        # Off the monotone case the minimum over time is sampled, with a margin for what lies between.
+        times = starts if monotone else np.union1d(starts, np.linspace(0, self.horizon, _CHECKED_DATES))
+        safe = 1 + self.loadings(times) @ grid.nodes > (0.0 if monotone else 0.02)
+        safe = np.logical_and.accumulate(safe[::-1])[::-1][np.searchsorted(times, starts)]
+        safe = safe.reshape(-1, *grid.shape)
+        for axis in range(1, safe.ndim):
+            view, eroded = np.moveaxis(safe, axis, 0), safe.copy()
+            np.moveaxis(eroded, axis, 0)[1:] &= view[:-1]
+            np.moveaxis(eroded, axis, 0)[:-1] &= view[1:]
+            safe = eroded
+        return np.asarray(safe.reshape(len(starts), -1))
+
+    def _rates(self) -> tuple[float, ...]:
+        rates = self.settings.loading_rates or (self.curve.linearity and self.curve.linearity.mu)
+        if not rates or len(rates) != self.settings.curve_factors or min(rates) <= 0:
+            raise ModelError(
+                "exponential loadings need one positive rate per curve factor: set loading_rates, or give "
+                "the market a linearity_curve with as many factors"
+            )
+        return rates

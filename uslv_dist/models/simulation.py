@@ -1,0 +1,21 @@
+"""Seeded, exact paths of any flavour."""
+
+import numpy as np
+
+from uslv_dist.arrays import Floats, Ints
+from uslv_dist.models.dynamics import Dynamics
+
+
+def simulate_states(dynamics: Dynamics, times: Floats, paths: int, seed: int) -> tuple[Ints, Ints]:
+    """The vol state and the node of each path at each of the rising `times`, as (path, time)."""
+    random, size = np.random.default_rng(seed), dynamics.grid.size
+    states = np.full(paths, dynamics.vol_states // 2 * size + dynamics.grid.origin)
+    visited, now = np.empty((paths, len(times)), np.int64), 0.0
+    for column, time in enumerate(times):
+        for interval, length, switch in dynamics.segments(now, time):
+            if switch is not None:
+                thresholds = np.cumsum(switch, axis=1)[states // size, :-1]
+                states = (random.random((paths, 1)) >= thresholds).sum(axis=1) * size + states % size
+            states = dynamics.simulate_step(interval, states, length, random)
+        visited[:, column], now = states, time
+    return visited // size, visited % size

@@ -1,0 +1,73 @@
+"""Single barriers, continuous or monitored.
+
+A knock-out's rebate is paid when it is hit, and a knock-in's at expiry if it never is.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from uslv_dist.arrays import Floats
+from uslv_dist.chain.smoothing import positive_part, step
+from uslv_dist.market.spot import SpotMarket
+from uslv_dist.models.dynamics import Barrier, Dynamics
+from uslv_dist.products.blocks import KNOCK_OUT, SpotTerms
+
+_STEPS = 32
+
+
+def barrier_value(terms: SpotTerms, market: SpotMarket, dynamics: Dynamics, on_chain: float, vanilla: float) -> float:
+    """Per unit. The chain says what share of the vanilla survives the barrier."""
+    now, out = market.elapsed, terms.kind == KNOCK_OUT
+    # Paths that a roll of the date skips are taken to follow the forward.
+    checked = [time for time in terms.monitoring if 0 <= time <= now] if terms.monitoring else [0.0, now]
+    risky, cash = market.levels(np.array(checked), terms.expiry)
+    if (terms.direction * (risky + cash - terms.barrier) >= 0).any():
+        return terms.rebate if out else vanilla
+    if terms.expiry <= now:
+        return vanilla if out else terms.rebate
+    axis, paid = dynamics.grid.axes[0], float(market.discount(terms.expiry))
+    risky, cash = market.levels(terms.expiry)
+    values = np.zeros((2 if terms.rebate else 1, dynamics.vol_states, len(axis)))
+    values[0] = positive_part(paid * terms.sign * (risky * (1 + axis) + cash - terms.strike), dynamics.grid)
+    values[1:] = 0.0 if out else paid
+    values = (_monitored if terms.monitoring else _continuous)(terms, market, dynamics, values)
+    surviving, *rebate = np.maximum(values[:, dynamics.vol_states // 2, dynamics.grid.origin], 0.0)
+    share = min(surviving / max(on_chain, 1e-300), 1.0)
+    return float(vanilla * (share if out else 1 - share) + terms.rebate * sum(rebate))
+
+
+def _when_hit(terms: SpotTerms, market: SpotMarket, times: Floats) -> Floats:
+    """(time, column, 1, 1): what the option, and a rebate of 1, are worth once the barrier is hit."""
+    worth = np.zeros((len(times), 2 if terms.rebate else 1, 1, 1))
+    if terms.kind == KNOCK_OUT and terms.rebate:
+        worth[:, 1, 0, 0] = market.discount(times)
+    return worth
+
+
+def _continuous(terms: SpotTerms, market: SpotMarket, dynamics: Dynamics, values: Floats) -> Floats:
+    """The barrier drifts across the grid with the forward, so it is held at its mid-step level on short steps."""
+    now = market.elapsed
+    count = _STEPS * int(np.ceil(np.sqrt(terms.expiry)))
+    times = now + (terms.expiry - now) * (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
+    if market.kind == "equity":
+        times = np.union1d(times, market.event_times[(market.event_times > now) & (market.event_times < terms.expiry)])
+    middles = (times[1:] + times[:-1]) / 2
+    risky, cash = market.levels(middles, terms.expiry)
+    steps = zip(pairwise(times - now), (terms.barrier - cash) / risky - 1, _when_hit(terms, market, middles), strict=True)
+    for (start, end), level, hit in reversed(list(steps)):
+        barrier = Barrier(float(level), terms.direction > 0)
+        alive = barrier.share_alive(dynamics.grid.axes[0])
+        values = dynamics.roll_back(np.where(alive > 0, values, hit), start, end, barrier)
+    return values
+
+
+def _monitored(terms: SpotTerms, market: SpotMarket, dynamics: Dynamics, values: Floats) -> Floats:
+    times = np.array([time for time in terms.monitoring if time > market.elapsed])
+    risky, cash = market.levels(times, terms.expiry)
+    levels = risky[:, None] * (1 + dynamics.grid.axes[0]) + cash[:, None]
+    checks = zip(times - market.elapsed, step(terms.direction * (terms.barrier - levels)), _when_hit(terms, market, times), strict=True)
+    later = terms.expiry - market.elapsed
+    for time, alive, hit in reversed(list(checks)):
+        values, later = hit + alive * (dynamics.roll_back(values, time, later) - hit), time
+    return dynamics.roll_back(values, 0.0, later)

@@ -1,1 +1,52 @@
-"""Scenario and risk service for the USLV model."""
+"""Scenario and risk service for the USLV model.
+
+The names in `__all__` are the public API; every other module is internal. They load on first use, so that
+the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from uslv_dist.errors import InputError, ModelError, Problem, RunError, UslvError
+
+if TYPE_CHECKING:
+    from uslv_dist.api.jobs import calibrate, cancel, check, rebuild_reports, run, status, submit
+    from uslv_dist.api.model import CalibratedModel, open_model
+    from uslv_dist.api.results import Calibration, Check, Result
+    from uslv_dist.inputs.spec import Job
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CalibratedModel",
+    "Calibration",
+    "Check",
+    "InputError",
+    "Job",
+    "ModelError",
+    "Problem",
+    "Result",
+    "RunError",
+    "UslvError",
+    "calibrate",
+    "cancel",
+    "check",
+    "open_model",
+    "rebuild_reports",
+    "run",
+    "status",
+    "submit",
+]
+
+_HOMES = {
+    **dict.fromkeys(("calibrate", "cancel", "check", "rebuild_reports", "run", "status", "submit"), "api.jobs"),
+    **dict.fromkeys(("CalibratedModel", "open_model"), "api.model"),
+    **dict.fromkeys(("Calibration", "Check", "Result"), "api.results"),
+    "Job": "inputs.spec",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

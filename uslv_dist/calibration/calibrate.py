@@ -23,7 +23,9 @@ from uslv_dist.models.settings import CURVE_SETTINGS, ModelSettings
 _REACHES = (1.0, 0.85, 0.7, 0.55, 0.4)
 
 
-def calibrate(market: Market, settings: ModelSettings, rung: Rung | None = None, scatter: Scatter | None = None) -> State:
+def calibrate(
+    market: Market, settings: ModelSettings, rung: Rung | None = None, scatter: Scatter | None = None
+) -> State:
     """A base calibration. A rates market needs a `rung`.
 
     With `scatter`, a time change runs a task per vol state. With `calibration = "scattered"` the local-vol
@@ -47,7 +49,10 @@ def _within_reach(market: Market, settings: ModelSettings, rung: Rung | None) ->
             break
         quotes = design.quotes(market, settings)
         strained = quotes.smile[strains(quotes, design.deflator(market, settings)) > _REACHES[-1]]
-        if not len(strained) or not _fit(design, market, local, None, None).misses[np.isin(quotes.smile, strained)].any():
+        if (
+            not len(strained)
+            or not _fit(design, market, local, None, None).misses[np.isin(quotes.smile, strained)].any()
+        ):
             break
     return design
 
@@ -57,7 +62,9 @@ def recalibrate(base: State, market: Market, settings: ModelSettings) -> State:
     return _fit(base.design, market, settings, base.log_anchors, None)
 
 
-def _fit(design: Design, market: Market, settings: ModelSettings, warm: Floats | None, scatter: Scatter | None) -> State:
+def _fit(
+    design: Design, market: Market, settings: ModelSettings, warm: Floats | None, scatter: Scatter | None
+) -> State:
     grid, quotes = design.grid, design.quotes(market, settings)
     intervals, parts = intervals_of(design, market, settings, quotes), driver_moves(settings, grid)
     origin = np.eye(1, grid.size, grid.origin)
@@ -83,7 +90,4 @@ def _fit(design: Design, market: Market, settings: ModelSettings, warm: Floats |
         speeds = np.array([one.speeds(row)[None] for one, row in zip(intervals, anchors, strict=True)])
 
     prices = np.concatenate([one.model_prices(end) for one, end in zip(intervals, ends, strict=True)])
-    state = State(design, settings, times, speeds, np.concatenate(anchors), quotes, prices, tilts)
-    if warm is not None and settings.flavour == "lv":
-        state.dynamics.remember([origin, *ends])
-    return state
+    return State(design, settings, times, speeds, np.concatenate(anchors), quotes, prices, tilts)

@@ -23,7 +23,9 @@ def fit_parameters(design: Design, market: Market, settings: ModelSettings) -> M
     if settings.prior_speed_factors:
         given = np.array([interval.basis.sum(axis=0) for interval in intervals])
     else:
-        given = np.array([interval.speeds(_flat_smile(design, market, settings, k)) for k, interval in enumerate(intervals)])
+        given = np.array(
+            [interval.speeds(_flat_smile(design, market, settings, k)) for k, interval in enumerate(intervals)]
+        )
     levels = 0 if settings.prior_speed_factors else len(intervals)
 
     def trial(point: Floats) -> ModelSettings:

@@ -28,22 +28,35 @@ def strains(quotes: Quotes, deflator: Deflator) -> Floats:
     return np.where(room > 0, needed / np.maximum(room, 1e-300), np.inf)
 
 
-def select_quotes(whole: Strip, market: RatesMarket, deflator: Deflator, reach: float) -> tuple[Strip, tuple[QuoteRecord, ...]]:
+def select_quotes(
+    whole: Strip, market: RatesMarket, deflator: Deflator, reach: float
+) -> tuple[Strip, tuple[QuoteRecord, ...]]:
     """The quotes to fit, with a strain under `reach`; and those dropped, with their reasons."""
     quotes = whole.quotes(market, deflator)
     time, tenor = quotes.times[quotes.smile], whole.tenors[quotes.smile]
     central = market.swaption_vol(whole.expiry_days, whole.tenors, np.zeros(len(whole.tenors)))[quotes.smile]
     first = min(deflator.settings.earliest_expiry(rates=True), quotes.times[-1])
     objections = {
-        f"more than {MAX_DEVIATIONS:g} standard deviations from the money": np.abs(whole.moneyness) > MAX_DEVIATIONS * central * np.sqrt(time),
+        f"more than {MAX_DEVIATIONS:g} standard deviations from the money": np.abs(whole.moneyness)
+        > MAX_DEVIATIONS * central * np.sqrt(time),
         "before the model's first_expiry": time < first - 0.02,
-        "beyond the rates this model can reach; a larger mean_reversion widens them": strains(quotes, deflator) >= reach,
+        "beyond the rates this model can reach; a larger mean_reversion widens them": strains(quotes, deflator)
+        >= reach,
     }
     reasons = np.select(list(objections.values()), list(objections), "")
     if (reasons != "").all():
         raise ModelError(f"no swaption quote of the strip can be used; the last is {reasons[-1]}")
     dropped = tuple(
-        QuoteRecord("swaption", float(time[i]), float(tenor[i]), float(quotes.strike[i]), float(quotes.vol[i]), None, "dropped", reason)
+        QuoteRecord(
+            "swaption",
+            float(time[i]),
+            float(tenor[i]),
+            float(quotes.strike[i]),
+            float(quotes.vol[i]),
+            None,
+            "dropped",
+            reason,
+        )
         for i, reason in enumerate(reasons.tolist())
         if reason
     )
@@ -67,6 +80,8 @@ def _repaired(strip: Strip, market: RatesMarket, deflator: Deflator) -> Strip:
     loading = min(float(single.loadings(quotes.times).min()), 0.5 / max(-strikes.min(), 1e-9))
     scale, roots = loading / rise, np.sqrt(quotes.times)[quotes.smile]
     flat = np.median((quotes.vol * quotes.numeraire * scale)[quotes.central]) * roots
-    moves, causes = repair_moves(strip.offsets, 1 + loading * strikes, price * scale, vega * BP * scale, np.zeros(len(rise), bool), flat)
+    moves, causes = repair_moves(
+        strip.offsets, 1 + loading * strikes, price * scale, vega * BP * scale, np.zeros(len(rise), bool), flat
+    )
     ratios = np.where(moves != 0, quotes.implied_vols(price + moves * vega * BP) / quotes.vol, 1.0)
     return replace(strip, repairs=ratios, causes=tuple(causes) if moves.any() else ())

@@ -16,6 +16,7 @@ from uslv_dist.models.dynamics import Dynamics
 from uslv_dist.models.settings import ModelSettings
 
 CORE_DEVIATIONS = 1.5
+_WARNING_MISS = 0.005
 FAILING_MISS = {False: 0.03, True: 0.10}
 """A model whose root-mean-square miss near the money is over this share of vol prices nothing.
 
@@ -74,6 +75,10 @@ class State:
         if settings.flavour == "lv":
             return cause
         return f"{cause}, or the stochastic vol is too strong for this smile; lower it or add vol_states"
+
+    def warning(self) -> str:
+        share, account = self.core_miss
+        return account if share > _WARNING_MISS else ""
 
     def require_fit(self) -> None:
         shares = (self.misses / self.quotes.vol)[self._core]

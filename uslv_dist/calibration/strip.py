@@ -48,7 +48,9 @@ class Strip:
         if np.isnan(vol).any():
             raise ModelError("a swaption vol is zero or negative")
         _, floating_slope, annuity_slope = deflator.deflate(market, self.swaps)
-        floating_slope, annuity_slope = (np.add.reduceat(rows, offsets[:-1]) for rows in (floating_slope, annuity_slope))
+        floating_slope, annuity_slope = (
+            np.add.reduceat(rows, offsets[:-1]) for rows in (floating_slope, annuity_slope)
+        )
         strike, receiver = forward[smile] + self.moneyness, np.where(self.moneyness < 0, 1.0, -1.0)
         return Quotes(
             times=self.expiry_days / DAYS_PER_YEAR - market.elapsed,
@@ -94,7 +96,9 @@ def whole_strip(market: RatesMarket, rung: Rung) -> Strip:
     if not np.diff(swaps.offsets).all():
         raise ModelError(f"the {rung.label} strip is too short to hold a swap")
     offsets = offsets_of([len(row) for row in smiles])
-    return Strip(rung.horizon / DAYS_PER_YEAR, days, tenors, swaps, offsets, np.concatenate(smiles), np.ones(offsets[-1]))
+    return Strip(
+        rung.horizon / DAYS_PER_YEAR, days, tenors, swaps, offsets, np.concatenate(smiles), np.ones(offsets[-1])
+    )
 
 
 def _expiries(market: RatesMarket, maturity: int) -> list[int]:

@@ -16,13 +16,7 @@ def advance(generator: Generator, states: Ints, times: Floats, random: np.random
 
 @kernel
 def _advance(
-    rows: Ints,
-    columns: Ints,
-    rates: Floats,
-    leaving: Floats,
-    states: Ints,
-    times: Floats,
-    random: np.random.Generator,
+    rows: Ints, columns: Ints, rates: Floats, leaving: Floats, states: Ints, times: Floats, random: np.random.Generator
 ) -> Ints:
     out = np.empty_like(states)
     for path in range(len(states)):

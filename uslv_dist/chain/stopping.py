@@ -18,9 +18,7 @@ _IDLE = -1
 # All working data lies in one array, a row of fields per node and a spare row at each end. Constant
 # unsigned offsets let LLVM prove that fields do not overlap, and so vectorise the loops over lanes.
 _FIELDS = 7
-_VALUE, _VARIANCE, _SUM, _LINK_RE, _LINK_IM, _PART_RE, _PART_IM = (
-    np.uint64(field * LANES) for field in range(_FIELDS)
-)
+_VALUE, _VARIANCE, _SUM, _LINK_RE, _LINK_IM, _PART_RE, _PART_IM = (np.uint64(field * LANES) for field in range(_FIELDS))
 _WIDTH = _FIELDS * LANES
 _NEXT, _LANES = np.uint64(_WIDTH), np.uint64(LANES)
 

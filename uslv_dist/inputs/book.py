@@ -88,7 +88,9 @@ def _check_labels(table: Table, positions: list[Position]) -> None:
         rows[position.trade_id].append(row.number)
         if position.portfolio.split("/")[0] == TOTAL:
             problems.append(Problem(f"portfolio {TOTAL} is the name of the total", "Rename it", table.name, row.number))
-    problems += [Problem("trade_id is missing", "Fill it in, or delete the row", table.name, row) for row in rows.pop("", [])]
+    problems += [
+        Problem("trade_id is missing", "Fill it in, or delete the row", table.name, row) for row in rows.pop("", [])
+    ]
     for name, numbers in rows.items():
         if len(numbers) > 1:
             message = f"trade_id {name!r} repeats, in rows {', '.join(map(str, numbers[:20]))}"
@@ -161,7 +163,11 @@ class _Reader:
             fields["side"] = row.choice("side", OPTION_SIDES)
         elif product in ("swap", "swaption", "bermudan"):
             fields["side"] = row.choice("side", _SWAP_SIDES)
-        elif header_key(row.cell("side")) in ("short", "sell", "sold") or (product.endswith("bond") and row.filled("side") and row.choice("side", _SWAP_SIDES | {"long": "long"}) == "payer"):
+        elif header_key(row.cell("side")) in ("short", "sell", "sold") or (
+            product.endswith("bond")
+            and row.filled("side")
+            and row.choice("side", _SWAP_SIDES | {"long": "long"}) == "payer"
+        ):
             raise row.error(f"a {product} has no side", "Leave it blank, and give a short position a negative notional")
         strike = row.rate(self.strike, self.strike.endswith("pct")) if rates else row.plain("strike")
         return Trade(product, row.plain("notional"), strike, **fields), warnings
@@ -181,7 +187,9 @@ class _Reader:
             case "day_count":
                 return row.choice(column, _DAY_COUNTS)
             case "stub":
-                return row.choice(column, {"front": "front", "shortfront": "front", "back": "back", "shortback": "back"})
+                return row.choice(
+                    column, {"front": "front", "shortfront": "front", "back": "back", "shortback": "back"}
+                )
             case "barrier_type":
                 return row.choice(column, _BARRIER_TYPES)
             case "exercise_dates":
@@ -207,12 +215,14 @@ class _Reader:
         return tuple(row.read(column, self.table.date_of, item) for item in items)
 
     def _step(self, row: Row, item: Cell) -> tuple[datetime.date | None, float]:
-        column, (*date, amount) = "notional_schedule", re.split("[:=]", item) if isinstance(item, str) else [item]
+        column, (*date, amount) = ("notional_schedule", re.split("[:=]", item) if isinstance(item, str) else [item])
         value, unit = row.read(column, self.table.number_of, amount)
         whole = abs(row.plain("notional"))
         if not unit and 0 < abs(value) <= 1 < whole / 1000:
             raise row.error(f"{column} has the amount {amount}", "Give amounts, or shares of the notional such as 80%")
-        return row.read(column, self.table.date_of, date[0].strip()) if date else None, value * whole / 100 if unit == "%" else value
+        return row.read(
+            column, self.table.date_of, date[0].strip()
+        ) if date else None, value * whole / 100 if unit == "%" else value
 
 
 def _items(cell: Cell, spaces: bool) -> list[Cell]:

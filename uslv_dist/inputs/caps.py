@@ -45,7 +45,9 @@ def read_cap_table(files: Files, source: Source, shift: float) -> list[CapQuote]
 
     def quote(row: Row) -> CapQuote:
         displacement = read_shift(row, shift) if unit.startswith("black") else None
-        return CapQuote(row.when("maturity"), row.rate(strike, strike != "strike"), read_vol(row, unit, unit), displacement, row)
+        return CapQuote(
+            row.when("maturity"), row.rate(strike, strike != "strike"), read_vol(row, unit, unit), displacement, row
+        )
 
     return table.each(quote, [row for row in table if row.filled(unit)])
 
@@ -67,11 +69,13 @@ class _Cap:
     def __init__(self, market: RatesMarket, end: int) -> None:
         conventions, today = market.conventions, market.as_of.toordinal()
         legs = LegBuilder(conventions, today)
-        dates = legs.dates(spot_day(conventions, today), end, conventions.cap_frequency)[0 if conventions.overnight else 1 :]
+        dates = legs.dates(spot_day(conventions, today), end, conventions.cap_frequency)[
+            0 if conventions.overnight else 1 :
+        ]
         rows = legs.swap(dates, dates, [1.0] * (len(dates) - 1), 0.0, conventions.float_day_count) if dates else []
         flows = Flows.of([[flow for _, flow in rows]])
         floating, self.annuities = market.present_values(flows)
-        self.forwards, self.ends, self.roots = -floating / self.annuities, flows.days[1], np.sqrt(flows.amounts[3])
+        self.forwards, self.ends, self.roots = (-floating / self.annuities, flows.days[1], np.sqrt(flows.amounts[3]))
 
     def value(self, strikes: Floats, vols: Floats, shift: float | None = None) -> Floats:
         """Time value by strike, for vols (strike, caplet) or (strike, 1)."""
@@ -123,8 +127,16 @@ def strip_caplets(market: RatesMarket, quotes: list[CapQuote]) -> tuple[CapletVo
         achieved = cap.solve(strikes, cap.value(strikes, np.where(np.isnan(known), vols[:, None], known)), unknown)
         for strike_value, quoted, model in zip(strikes.tolist(), wanted.tolist(), achieved.tolist(), strict=True):
             if strike_value in flat:
-                reason = "" if abs(model - quoted) < 1e-6 else "nearest fit: the shorter caps leave almost no value for its last caplets"
-                records.append(QuoteRecord("cap", time, None, strike_value, quoted, model, "repaired" if reason else "fitted", reason))
+                reason = (
+                    ""
+                    if abs(model - quoted) < 1e-6
+                    else "nearest fit: the shorter caps leave almost no value for its last caplets"
+                )
+                records.append(
+                    QuoteRecord(
+                        "cap", time, None, strike_value, quoted, model, "repaired" if reason else "fitted", reason
+                    )
+                )
         maturities.append(int(cap.ends[-1]) + 4)  # so that a period which rolls off a holiday stays with its cap
         stripped = np.vstack([stripped, vols])
     if not maturities:

@@ -11,9 +11,36 @@ Cell = str | float | datetime.date
 """Spreadsheets and Parquet give typed cells; an empty cell is ""."""
 
 _MISSING = {"", ".", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "nd"}
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
-_NAMED_TENORS = {"on": "1d", "o/n": "1d", "overnight": "1d", "spot": "0d", "daily": "1d", "weekly": "1w", "monthly": "1m", "quarterly": "3m", "semiannual": "6m", "annual": "1y", "yearly": "1y"}
-_TENOR_PART = re.compile(r"(\d+(?:\.\d+)?)(d(?:ays?)?|w(?:(?:ee)?ks?)?|m(?:onths?|ths?|os?)?|y(?:(?:ea)?rs?)?)(?![a-z])")
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
+_NAMED_TENORS = {
+    "on": "1d",
+    "o/n": "1d",
+    "overnight": "1d",
+    "spot": "0d",
+    "daily": "1d",
+    "weekly": "1w",
+    "monthly": "1m",
+    "quarterly": "3m",
+    "semiannual": "6m",
+    "annual": "1y",
+    "yearly": "1y",
+}
+_TENOR_PART = re.compile(
+    r"(\d+(?:\.\d+)?)(d(?:ays?)?|w(?:(?:ee)?ks?)?|m(?:onths?|ths?|os?)?|y(?:(?:ea)?rs?)?)(?![a-z])"
+)
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
 _CLOCK = re.compile(r"[t ]+\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d{2}:?\d{2})?$")
 

@@ -35,7 +35,10 @@ def parity_pairs(quotes: list[OptionQuote]) -> list[Pairs]:
     for time, group in _by_expiry([quote for quote in quotes if _two_sided(quote) and not quote.over]).items():
         best = {(quote.strike, quote.sign): quote for quote in sorted(group, key=lambda q: q.bid - q.ask)}
         pairs = [(call, best[strike, -1]) for (strike, sign), call in best.items() if sign > 0 and (strike, -1) in best]
-        rows = [(c.strike, (c.bid + c.ask - p.bid - p.ask) / 2, np.hypot(c.ask - c.bid, p.ask - p.bid) / 2) for c, p in pairs]
+        rows = [
+            (c.strike, (c.bid + c.ask - p.bid - p.ask) / 2, np.hypot(c.ask - c.bid, p.ask - p.bid) / 2)
+            for c, p in pairs
+        ]
         if rows:
             strikes, differences, spreads = np.array(rows).T
             found.append(Pairs(time, strikes, differences, np.maximum(spreads, 1e-6 * strikes.mean())))
@@ -45,7 +48,10 @@ def parity_pairs(quotes: list[OptionQuote]) -> list[Pairs]:
 def with_forwards(market: SpotMarket, forwards: dict[float, float]) -> SpotMarket:
     """The market with the carry that gives these forward prices."""
     times, prices = np.array(sorted(forwards.items())).T
-    return replace(market, carry=Curve.through(times, np.log(prices / market.spot) + market.curve.log_discount(times), smooth=False))
+    return replace(
+        market,
+        carry=Curve.through(times, np.log(prices / market.spot) + market.curve.log_discount(times), smooth=False),
+    )
 
 
 def implied_market(market: SpotMarket, chain: Chain, imply_forwards: bool) -> tuple[SpotMarket, list[OptionQuote]]:
@@ -59,7 +65,9 @@ def implied_market(market: SpotMarket, chain: Chain, imply_forwards: bool) -> tu
             count = 4 if chain.american else 12
             forwards = {p.time: p.forward(float(market.discount(p.time)), count) for p in parity_pairs(quotes)}
             if not forwards or min(forwards.values()) <= 0:
-                raise refuse("put-call parity gives no positive forward", "Check the prices, or give dividend_yield", chain.file)
+                raise refuse(
+                    "put-call parity gives no positive forward", "Check the prices, or give dividend_yield", chain.file
+                )
             market = with_forwards(market, forwards)
         if remaining:
             quotes = _europeanised(market, chain.quotes, quotes)
@@ -104,18 +112,24 @@ def _vols(market: SpotMarket, time: float, group: list[OptionQuote], strikes: Fl
         quoted = implied_deviation(risky, strikes - cash, value, lognormal=True) / np.sqrt(time)
     if not signs.any():
         return quoted, np.full(len(group), FIRM)
-    low, middle, high = (_price_vols(market, time, strikes, signs, prices) for prices in (bids, (bids + asks) / 2, asks))
+    low, middle, high = (
+        _price_vols(market, time, strikes, signs, prices) for prices in (bids, (bids + asks) / 2, asks)
+    )
     return np.where(signs == 0, quoted, middle), np.fmax(np.fmin(high - middle, middle - low), FIRM)
 
 
-def with_smiles(market: SpotMarket, quotes: list[OptionQuote], file: str, max_anchors: int, findings: Findings) -> SpotMarket:
+def with_smiles(
+    market: SpotMarket, quotes: list[OptionQuote], file: str, max_anchors: int, findings: Findings
+) -> SpotMarket:
     records, expiries, rows, twins = [], [], [], 0
     for time, group in _by_expiry(quotes).items():
         strikes = np.array([_strike(market, quote) for quote in group])
         live = 0 < time <= MAX_YEARS
         risky, cash = map(float, market.levels(time if live else 0.0))
         vols, tolerances = _vols(market, time, group, strikes) if live else np.full((2, len(group)), np.nan)
-        outside = {strike for quote, strike in zip(group, strikes, strict=True) if quote.sign * (strike - risky - cash) > 0}
+        outside = {
+            strike for quote, strike in zip(group, strikes, strict=True) if quote.sign * (strike - risky - cash) > 0
+        }
         kept: dict[float, tuple[float, float, float]] = {}
         for i in np.argsort(tolerances, kind="stable"):
             quote, strike = group[i], float(strikes[i])
@@ -125,10 +139,14 @@ def with_smiles(market: SpotMarket, quotes: list[OptionQuote], file: str, max_an
             log_strike = float(np.log(max(strike - cash, 1e-300) / risky))
             if strike in kept and tolerances[i] == FIRM and quote.vol and abs(kept[strike][1] - vols[i]) > 1e-9:
                 raise refuse("an earlier row has this expiry and strike, with another vol", "Keep one", file, quote.row)
-            reason = _objection(quote, live, log_strike, float(vols[i])) or ("another quote at this strike is as tight" if strike in kept else "")
+            reason = _objection(quote, live, log_strike, float(vols[i])) or (
+                "another quote at this strike is as tight" if strike in kept else ""
+            )
             if reason:
                 vol = quote.vol or (float(vols[i]) if np.isfinite(vols[i]) else None)
-                records.append(QuoteRecord("option", time, None, strike, vol, None, "dropped", f"row {quote.row}: {reason}"))
+                records.append(
+                    QuoteRecord("option", time, None, strike, vol, None, "dropped", f"row {quote.row}: {reason}")
+                )
             else:
                 kept[strike] = log_strike, vols[i], tolerances[i]
         if kept:
@@ -142,7 +160,9 @@ def with_smiles(market: SpotMarket, quotes: list[OptionQuote], file: str, max_an
     anchors = np.concatenate([thinned(row[:, 0], sd, max_anchors) for row, sd in zip(rows, deviations, strict=True)])
     log_strikes, vols, tolerances = np.concatenate(rows).T.copy()
     offsets = offsets_of([len(row) for row in rows])
-    smiles = repaired(Smiles(np.array(expiries), offsets, log_strikes, vols, vols, tolerances, anchors, ("",) * len(vols)))
+    smiles = repaired(
+        Smiles(np.array(expiries), offsets, log_strikes, vols, vols, tolerances, anchors, ("",) * len(vols))
+    )
     tallies = {
         "in-the-money quotes serve only for parity; their out-of-the-money twins are fitted": twins,
         "quotes are dropped; see calibration.csv": len(records),

@@ -89,7 +89,9 @@ def _time(row: Row, span: datetime.date | Tenor | float) -> float:
 def _strike(row: Row, column: str) -> float:
     strike = row.scaled(column, 1.0)[0] if _over(column) else row.plain(column)
     if strike <= 0 or (_over(column) and strike > 20):
-        raise row.error(f"{column} {row.text(column)!r} cannot be a strike", "Give a positive one; a ratio is a decimal")
+        raise row.error(
+            f"{column} {row.text(column)!r} cannot be a strike", "Give a positive one; a ratio is a decimal"
+        )
     return strike
 
 
@@ -121,9 +123,13 @@ def _cboe(table: Table) -> Chain:
     chain, keys = Chain(table.name), table.keys
     calls, puts = keys.index("calls"), keys.index("puts")
     try:
-        sides = [(sign, keys.index("bid", start), keys.index("ask", start)) for sign, start in ((1.0, calls), (-1.0, puts))]
+        sides = [
+            (sign, keys.index("bid", start), keys.index("ask", start)) for sign, start in ((1.0, calls), (-1.0, puts))
+        ]
     except ValueError:
-        raise refuse("calls and puts do not each have a Bid and an Ask", "Download the chain again", table.name) from None
+        raise refuse(
+            "calls and puts do not each have a Bid and an Ask", "Download the chain again", table.name
+        ) from None
 
     def quotes(row: Row) -> list[OptionQuote]:
         if table.has("strike"):
@@ -145,7 +151,11 @@ def _read_titles(table: Table, chain: Chain) -> None:
     for _, cells in table.titles:
         if chain.spot is None and len(cells) > 1 and not as_text(cells[0]).lower().startswith("date"):
             try:
-                chain.spot = table.number_of(re.sub(r"(?i)^last:?", "", as_text(cells[1])))[0] if "@" not in as_text(cells[0]) else None
+                chain.spot = (
+                    table.number_of(re.sub(r"(?i)^last:?", "", as_text(cells[1])))[0]
+                    if "@" not in as_text(cells[0])
+                    else None
+                )
             except ValueError:
                 continue
         if found := re.search(r"[A-Z][a-z]{2,8} \d{1,2},? +\d{4}", " ".join(map(as_text, cells))):
@@ -154,7 +164,9 @@ def _read_titles(table: Table, chain: Chain) -> None:
             except ValueError:
                 continue
             if date != table.files.as_of:
-                table.files.findings.note(f"the chain is dated {date}, not {table.files.as_of}", table.name, "Check as_of")
+                table.files.findings.note(
+                    f"the chain is dated {date}, not {table.files.as_of}", table.name, "Check as_of"
+                )
 
 
 def _yfinance(table: Table) -> Chain:
@@ -166,7 +178,14 @@ def _yfinance(table: Table) -> Chain:
     def quote(row: Row) -> OptionQuote:
         root, year, month, day, side = _symbol(row, "contractSymbol", _OCC_SYMBOL)
         chain.american = _listed_american(root)
-        return _priced(row, _symbol_time(row, year, int(month), day), _strike(row, "strike"), 1.0 if side == "C" else -1.0, "bid", "ask")
+        return _priced(
+            row,
+            _symbol_time(row, year, int(month), day),
+            _strike(row, "strike"),
+            1.0 if side == "C" else -1.0,
+            "bid",
+            "ask",
+        )
 
     chain.quotes = table.each(quote)
     return chain
@@ -177,7 +196,10 @@ def _matrix(table: Table, spec: SpotSpec, strike: str, expiry: str) -> Chain:
     heads, corner = Row(table, 0, table.header), table.place(strike or expiry)
     places = [place for place, key in enumerate(table.keys) if key and place != corner]
     try:
-        across = {p: _time(heads, table.span_of(table.header[p])) if strike else table.number_of(table.header[p])[0] for p in places}
+        across = {
+            p: _time(heads, table.span_of(table.header[p])) if strike else table.number_of(table.header[p])[0]
+            for p in places
+        }
     except ValueError as error:
         kind = "an expiry" if strike else "a strike"
         raise refuse(f"a column heading, read as {kind}, {error}", f"The table needs {NEEDS}", table.name) from None
@@ -186,9 +208,14 @@ def _matrix(table: Table, spec: SpotSpec, strike: str, expiry: str) -> Chain:
     def quotes(row: Row) -> list[OptionQuote]:
         own = _strike(row, strike) if strike else _time(row, row.span(expiry))
         vols = {across[place]: read_vol(row, place, unit) for place in places if row.filled(place)}
-        return [OptionQuote(*((at, own) if strike else (own, at)), row.number, vol, over=_over(strike)) for at, vol in vols.items()]
+        return [
+            OptionQuote(*((at, own) if strike else (own, at)), row.number, vol, over=_over(strike))
+            for at, vol in vols.items()
+        ]
 
     found = [quote for row in table.each(quotes) for quote in row]
     if found and spec.vol_unit is None and median(quote.vol or 0.0 for quote in found) > 1.5:
-        raise refuse("the vols could be decimals or percent", 'Set vol_unit = "black_vol" or "black_vol_pct"', table.name)
+        raise refuse(
+            "the vols could be decimals or percent", 'Set vol_unit = "black_vol" or "black_vol_pct"', table.name
+        )
     return Chain(table.name, found)

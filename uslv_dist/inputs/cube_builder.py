@@ -38,7 +38,9 @@ class SwaptionQuote:
     row: Row
 
 
-def build_cube(market: RatesMarket, quotes: list[SwaptionQuote], name: str, findings: Findings) -> tuple[Cube, list[QuoteRecord]]:
+def build_cube(
+    market: RatesMarket, quotes: list[SwaptionQuote], name: str, findings: Findings
+) -> tuple[Cube, list[QuoteRecord]]:
     if len(quotes) > MAX_QUOTES:
         raise refuse(f"there are more than the limit of {MAX_QUOTES:,} quotes", "Thin them", name)
     conventions, today = market.conventions, market.as_of.toordinal()
@@ -47,7 +49,9 @@ def build_cube(market: RatesMarket, quotes: list[SwaptionQuote], name: str, find
     @cache
     def forward(node: Node) -> float:
         start = spot_day(conventions, today + node[0])
-        floating, annuity = market.present_values(Flows.of([legs.standard_swap(start, Tenor(node[1], "M").after(start))]))
+        floating, annuity = market.present_values(
+            Flows.of([legs.standard_swap(start, Tenor(node[1], "M").after(start))])
+        )
         return float(-floating.sum() / annuity.sum())
 
     smiles: dict[Node, Smile] = defaultdict(dict)
@@ -64,20 +68,35 @@ def build_cube(market: RatesMarket, quotes: list[SwaptionQuote], name: str, find
             day = expiry.toordinal() - today
         node = day, round(quote.tenor.years * 12)
         if min(node) <= 0 or day / 365 + quote.tenor.years > MAX_YEARS + 1:
-            raise quote.row.error(f"the expiry must be after as_of, the tenor a month or more, and the end within {MAX_YEARS} years")
+            raise quote.row.error(
+                f"the expiry must be after as_of, the tenor a month or more, and the end within {MAX_YEARS} years"
+            )
         offset = round(quote.level - forward(node) if quote.absolute else quote.level, 12)
         vol = quote.vol
         if quote.shift is not None:
             vol = _normal_vol(forward(node) + quote.shift, offset, quote.vol, day / DAYS_PER_YEAR)
         if not vol > 0:
             reason = f"row {quote.row.number}: a Black vol needs a forward and a strike above −shift, and a price to imply from"
-            records.append(QuoteRecord("swaption", day / DAYS_PER_YEAR, node[1] / 12, forward(node) + offset, quote.vol, None, "dropped", reason))
+            records.append(
+                QuoteRecord(
+                    "swaption",
+                    day / DAYS_PER_YEAR,
+                    node[1] / 12,
+                    forward(node) + offset,
+                    quote.vol,
+                    None,
+                    "dropped",
+                    reason,
+                )
+            )
         elif abs(smiles[node].setdefault(offset, vol) - vol) > 1e-6:
             raise quote.row.error("an earlier row has this expiry, tenor and strike, with another vol", "Keep one")
     if not smiles:
         raise refuse("no swaption quote can be used", records[0].reason if records else "Add some", name)
     if records:
-        findings.note(f"{len(records)} Black quotes cannot exist at these rates and are dropped; see calibration.csv", name)
+        findings.note(
+            f"{len(records)} Black quotes cannot exist at these rates and are dropped; see calibration.csv", name
+        )
 
     days, months = (sorted({node[axis] for node in smiles}) for axis in (0, 1))
     full = _filled(smiles, days, months, findings, name)
@@ -85,7 +104,9 @@ def build_cube(market: RatesMarket, quotes: list[SwaptionQuote], name: str, find
     moneyness, vols = np.array([pair for row in rows for pair in row]).T.copy()
     gaps = np.diff([-100, *days, days[-1] + 100])
     near = [booked.get(day, day) if min(gaps[i : i + 2]) > 14 else day for i, day in enumerate(days)]
-    cube = Cube(np.array(days), np.array(near), np.array(months) / 12, offsets_of([len(row) for row in rows]), moneyness, vols)
+    cube = Cube(
+        np.array(days), np.array(near), np.array(months) / 12, offsets_of([len(row) for row in rows]), moneyness, vols
+    )
     return cube, records
 
 
@@ -108,7 +129,10 @@ def _across(known: dict[Node, Floats], node: Node) -> Floats:
     """
 
     def blend(points: dict[int, Floats], at: int, in_time: bool = False) -> Floats:
-        below, above = max((p for p in points if p <= at), default=min(points)), min((p for p in points if p >= at), default=max(points))
+        below, above = (
+            max((p for p in points if p <= at), default=min(points)),
+            min((p for p in points if p >= at), default=max(points)),
+        )
         share = (at - below) / (above - below) if above > below else 0.0
         share *= above / at if in_time else 1.0
         return (1 - share) * points[below] + share * points[above]
@@ -119,7 +143,9 @@ def _across(known: dict[Node, Floats], node: Node) -> Floats:
     return blend({day: blend(row, node[1]) for day, row in by_expiry.items()}, node[0], in_time=True)
 
 
-def _filled(smiles: dict[Node, Smile], days: list[int], months: list[int], findings: Findings, name: str) -> dict[Node, Smile]:
+def _filled(
+    smiles: dict[Node, Smile], days: list[int], months: list[int], findings: Findings, name: str
+) -> dict[Node, Smile]:
     """A node with no quotes takes its neighbours' level; one with no smile takes their shape."""
     shaped = {node: smile for node, smile in smiles.items() if len(smile) > 1}
     levels = {node: _at(smile, 0.0) for node, smile in smiles.items()}
@@ -137,13 +163,19 @@ def _filled(smiles: dict[Node, Smile], days: list[int], months: list[int], findi
             ((offset, vol),) = own.items()
             offsets = (*(o for o in sorted(shaped[nearest]) if abs(o - offset) > 2e-4), offset)
             if offsets not in spreads:
-                spreads[offsets] = {other: _at(smile, np.array(offsets)) - levels[other] for other, smile in shaped.items()}
+                spreads[offsets] = {
+                    other: _at(smile, np.array(offsets)) - levels[other] for other, smile in shaped.items()
+                }
             shape = _across(spreads[offsets], node)
             full[node] = dict(zip(offsets, np.maximum(vol + shape - shape[-1], vol / 10).tolist(), strict=True))
     if holes:
-        findings.note(f"{len(holes)} nodes of the cube have no quote and are filled from their neighbours: {_some(holes)}", name)
+        findings.note(
+            f"{len(holes)} nodes of the cube have no quote and are filled from their neighbours: {_some(holes)}", name
+        )
     if shaped and len(shaped) < len(smiles):
-        findings.note(f"{len(smiles) - len(shaped)} nodes have one quote and take their smile from their neighbours", name)
+        findings.note(
+            f"{len(smiles) - len(shaped)} nodes have one quote and take their smile from their neighbours", name
+        )
     _report_gaps(shaped, findings, name)
     return full
 
@@ -155,7 +187,12 @@ def _report_gaps(shaped: dict[Node, Smile], findings: Findings, name: str) -> No
         for offset in smile:
             counts[offset] += 1
     usual = sorted(offset for offset, count in counts.items() if 2 * count > len(shaped))
-    gaps = [f"{day / DAYS_PER_YEAR:.3g}y × {month / 12:.3g}y at {offset * 1e4:+g} bp" for day, month in shaped for offset in usual if offset not in shaped[day, month]]
+    gaps = [
+        f"{day / DAYS_PER_YEAR:.3g}y × {month / 12:.3g}y at {offset * 1e4:+g} bp"
+        for day, month in shaped
+        for offset in usual
+        if offset not in shaped[day, month]
+    ]
     if gaps:
         findings.note(f"{len(gaps)} holes in smiles are filled from the strikes beside them: {_some(gaps)}", name)
 

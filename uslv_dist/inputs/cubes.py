@@ -30,7 +30,9 @@ def read_shift(row: Row, default: float) -> float:
 
 
 def read_swaption_table(files: Files, source: Source, spec: RatesSpec) -> tuple[str, list[SwaptionQuote]]:
-    needs = "expiry, tenor, offset_bp or strike, and a vol column such as normal_vol_bp; or a column per offset or tenor"
+    needs = (
+        "expiry, tenor, offset_bp or strike, and a vol column such as normal_vol_bp; or a column per offset or tenor"
+    )
     table = read_table(files, source, "swaption vols", _is_header, needs)
     expiry = "expiry" if table.has("expiry") else "expiry_tenor"
     unit, strike = table.one_of(list(VOL_UNITS), required=False), table.one_of(_STRIKES, required=False)
@@ -92,7 +94,9 @@ def _matrix_unit(table: Table, places: list[int]) -> str:
     if all(unit == "bp" or (not unit and value < 0.04) for value, unit in cells):
         return "normal_vol"
     remedy = f"Set vol_unit in the market to one of {', '.join(VOL_UNITS)}"
-    raise refuse("the matrix does not say whether its vols are normal or Black, in bp, percent or decimals", remedy, table.name)
+    raise refuse(
+        "the matrix does not say whether its vols are normal or Black, in bp, percent or decimals", remedy, table.name
+    )
 
 
 def _ore_tenor(row: Row, text: str) -> Tenor:
@@ -101,7 +105,9 @@ def _ore_tenor(row: Row, text: str) -> Tenor:
     return tenor
 
 
-def read_ore_swaptions(quotes: OreQuotes, conventions: Conventions, spec: RatesSpec, note: Callable[[str], None]) -> list[SwaptionQuote]:
+def read_ore_swaptions(
+    quotes: OreQuotes, conventions: Conventions, spec: RatesSpec, note: Callable[[str], None]
+) -> list[SwaptionQuote]:
     currency, index, *_ = [*conventions.index.split("-"), ""]
     for kind, tag in ((kind, tag) for kind in ("NVOL", "SLNVOL", "LNVOL") for tag in (f"{index}/", "")):
         pattern = rf"SWAPTION/RATE_{kind}/{currency}/{tag}(\d\w+)/(\d\w+)/(?:ATM|SMILE/([^/]+))"
@@ -111,12 +117,18 @@ def read_ore_swaptions(quotes: OreQuotes, conventions: Conventions, spec: RatesS
         return []
     shifts = {tenor: row.rate("value") for (tenor,), row in quotes.matching(rf"SWAPTION/SHIFT/{currency}/{tag}(\w+)")}
     central = {key[:2]: row.scaled("value", 1.0)[0] for key, row in rows if key[2] is None}
-    ratios = sorted(row.scaled("value", 1.0)[0] / central[key[:2]] for key, row in rows if key[2] and central.get(key[:2]))
+    ratios = sorted(
+        row.scaled("value", 1.0)[0] / central[key[:2]] for key, row in rows if key[2] and central.get(key[:2])
+    )
     spreads = spec.smile_quotes == "spreads"
     if ratios and spec.smile_quotes is None:
         spreads = ratios[0] <= 0 or ratios[len(ratios) // 2] < 0.4
         if not spreads and ratios[len(ratios) // 2] < 0.75:
-            raise refuse("the smile quotes could be vols or spreads over ATM", 'Set smile_quotes = "vols" or "spreads"', quotes.name)
+            raise refuse(
+                "the smile quotes could be vols or spreads over ATM",
+                'Set smile_quotes = "vols" or "spreads"',
+                quotes.name,
+            )
         if spreads:
             note("the smile quotes are read as spreads over ATM")
 

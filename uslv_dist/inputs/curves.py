@@ -55,7 +55,10 @@ class CurveReader:
         table.check_columns(["tenor", "date", column])
         percent = column.endswith("pct")
         if column.startswith("par"):
-            return self._solve(table.each(lambda row: self._swap(self._when(row, pillar), self.spot, row.rate(column, percent), row)), table.name)
+            return self._solve(
+                table.each(lambda row: self._swap(self._when(row, pillar), self.spot, row.rate(column, percent), row)),
+                table.name,
+            )
 
         def point(row: Row) -> tuple[float, float, Row]:
             span = row.span(pillar)
@@ -110,7 +113,9 @@ class CurveReader:
 
         def rolled(tenor: str, day: int, row: Row) -> int:
             period = row.read("key", _tenor, tenor)
-            return adjust(conventions.calendar, period.after(day), conventions.roll if period.unit == "M" else "following")
+            return adjust(
+                conventions.calendar, period.after(day), conventions.roll if period.unit == "M" else "following"
+            )
 
         def add(label: str, start: int, end: int, rate: float, row: Row) -> None:
             try:
@@ -182,7 +187,9 @@ class CurveReader:
         forwards = -np.diff(curve.log_discounts) / np.diff(curve.times)
         if len(forwards) > 1 and (jumps := np.abs(np.diff(forwards))).max() > 0.05:
             where = curve.times[1 + jumps.argmax()]
-            self.files.findings.note(f"the forward rate jumps by {jumps.max():.1%} at {where:.3g} years", name, "Check that pillar")
+            self.files.findings.note(
+                f"the forward rate jumps by {jumps.max():.1%} at {where:.3g} years", name, "Check that pillar"
+            )
 
 
 def _tenor(cell: object) -> Tenor:
@@ -203,13 +210,21 @@ def read_fixings(files: Files, source: Source, index: str) -> tuple[Ints, Floats
     table.latest_year, column = files.as_of.year + 1, table.one_of(["rate", "rate_pct"])
     short = index.partition("-")[2]
     names = {header_key(spelling.replace("ESTR", estr)) for spelling in (index, short) for estr in ("ESTR", "ESTER")}
-    own = [row for row in table if row.filled(column) and (not table.has("index") or header_key(row.cell("index")) in names)]
+    own = [
+        row
+        for row in table
+        if row.filled(column) and (not table.has("index") or header_key(row.cell("index")) in names)
+    ]
     if not own:
         others = ", ".join(sorted({row.text("index") for row in table})[:6])
         files.findings.note(f"there are no {index} fixings; the file has {others or 'none'}", name)
     fixings: dict[datetime.date, float] = {}
-    for date, rate, row in table.each(lambda r: (r.date("date"), r.rate(column, column != "rate"), r), own) if own else ():
+    for date, rate, row in (
+        table.each(lambda r: (r.date("date"), r.rate(column, column != "rate"), r), own) if own else ()
+    ):
         if date <= files.as_of and fixings.setdefault(date, rate) != rate:
             raise row.error(f"{index} has two different fixings for {date}", "Keep one")
     dates = sorted(fixings)
-    return np.array([(date - files.as_of).days for date in dates], np.int64), np.array([fixings[d] for d in dates], float)
+    return np.array([(date - files.as_of).days for date in dates], np.int64), np.array(
+        [fixings[d] for d in dates], float
+    )

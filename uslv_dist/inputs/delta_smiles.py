@@ -64,7 +64,10 @@ def read_delta_table(table: Table) -> DeltaSmiles:
             if row.filled(name):
                 spread = row.scaled(name, 0.01 if name.endswith("pct") else 1.0)[0]
                 if abs(spread) > 1.5 * smile.vols[delta]:
-                    raise row.error(f"{name} {row.text(name)!r} dwarfs the ATM vol", "If it is in percent, end the column's name in _pct")
+                    raise row.error(
+                        f"{name} {row.text(name)!r} dwarfs the ATM vol",
+                        "If it is in percent, end the column's name in _pct",
+                    )
                 (smile.reversals if kind == "rr" else smile.butterflies)[size] = spread
 
     table.each(read)
@@ -77,7 +80,11 @@ def _delta(row: Row) -> float:
     if key == "atm":
         return ATM
     digits = key.rstrip("dpcutal")
-    delta = int(digits) / 100 * (-1 if "p" in key else 1) if digits.isdigit() and digits != key and "pct" not in key else row.scaled("delta", 1.0)[0]
+    delta = (
+        int(digits) / 100 * (-1 if "p" in key else 1)
+        if digits.isdigit() and digits != key and "pct" not in key
+        else row.scaled("delta", 1.0)[0]
+    )
     if not 0 < abs(delta) < 1:
         raise row.error(f"delta {row.text('delta')!r} is not understood", "Write ATM, 25P or -0.25, and 25C or 0.25")
     return delta
@@ -98,7 +105,10 @@ def strike_quotes(smiles: DeltaSmiles, market: SpotMarket, spec: SpotSpec) -> tu
         scale = float(market.carry.discount(time)) if time < forward_from - 0.02 else 1.0
         convention = _Convention(time, scale, spec.premium_adjusted)
         vols = _with_wings(smile, convention, spec.butterfly == "broker")
-        quotes += [OptionQuote(time, convention.strike(delta, vol), smile.row, vol, over="forward") for delta, vol in vols.items()]
+        quotes += [
+            OptionQuote(time, convention.strike(delta, vol), smile.row, vol, over="forward")
+            for delta, vol in vols.items()
+        ]
     return quotes, borrowed
 
 
@@ -127,7 +137,9 @@ class _Convention:
             return float(np.exp((-0.5 if self.premium_adjusted else 0.5) * deviation**2))
         strike = np.exp(deviation**2 / 2 - sign * deviation * ndtri(size))
         for _ in range(200 if self.premium_adjusted else 0):  # from above, this settles on the market's root
-            strike = np.sqrt(strike * np.exp(-(deviation**2) / 2 - sign * deviation * ndtri(min(size / strike, 1 - 1e-12))))
+            strike = np.sqrt(
+                strike * np.exp(-(deviation**2) / 2 - sign * deviation * ndtri(min(size / strike, 1 - 1e-12)))
+            )
         reached = strike * ndtr(-sign * (np.log(strike) / deviation + deviation / 2)) if self.premium_adjusted else size
         if not (vol > 0 and np.isfinite(strike) and abs(reached - size) < 1e-8):
             raise ModelError(f"no strike has a delta of {delta:g} at {self.time:.3g} years and a vol of {vol:.3g}")
@@ -143,7 +155,9 @@ def _with_wings(smile: DeltaSmile, convention: _Convention, broker: bool) -> dic
     if not deltas:
         return smile.vols
     if ATM not in smile.vols or smile.reversals.keys() != smile.butterflies.keys():
-        raise ModelError(f"the {convention.time:.3g}-year smile needs ATM, and a reversal and a butterfly at each delta")
+        raise ModelError(
+            f"the {convention.time:.3g}-year smile needs ATM, and a reversal and a butterfly at each delta"
+        )
     central, quoted = smile.vols[ATM], np.array([smile.butterflies[delta] for delta in deltas])
 
     def vols(butterflies: Floats) -> dict[float, float]:
@@ -155,7 +169,10 @@ def _with_wings(smile: DeltaSmile, convention: _Convention, broker: bool) -> dic
         spline, found = CubicSpline(*points.T, bc_type="natural"), []
         for delta, vol in zip(deltas, central + quoted, strict=True):
             strikes = np.array([convention.strike(side * delta, vol) for side in (-1, 1)])
-            found.append(convention.strangle(strikes, spline(np.log(strikes))) / convention.strangle(strikes, np.full(2, vol)) - 1)
+            found.append(
+                convention.strangle(strikes, spline(np.log(strikes))) / convention.strangle(strikes, np.full(2, vol))
+                - 1
+            )
         return np.array(found)
 
     if not broker:

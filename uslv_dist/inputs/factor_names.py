@@ -19,7 +19,9 @@ class FactorNames:
     """Each market's kind, and "currency" for a currency with no market of that name."""
 
     def market(self, name: str, file: str) -> str:
-        found = next((known for known in (name, *self.kinds) if known in self.kinds and known.lower() == name.lower()), None)
+        found = next(
+            (known for known in (name, *self.kinds) if known in self.kinds and known.lower() == name.lower()), None
+        )
         if found is None:
             raise refuse(f"{name!r} is not a market of this job", nearest(name, self.kinds), file)
         return found

@@ -76,7 +76,9 @@ class Files:
         except (UnicodeError, LookupError):
             if encoding:
                 raise refuse(f"the file is not text in {encoding}", "Save it as UTF-8, CSV or xlsx", name) from None
-        self.findings.note("not UTF-8, so read as Windows-1252", name, "If names look wrong, set encoding under [files]")
+        self.findings.note(
+            "not UTF-8, so read as Windows-1252", name, "If names look wrong, set encoding under [files]"
+        )
         return data.decode("cp1252", errors="replace")
 
     def readings(self, source: Source, label: str, is_header: Callable[[list[Cell]], bool]) -> tuple[str, str, Rows]:
@@ -92,7 +94,9 @@ class Files:
             raise refuse("this is an old or encrypted Excel file", "Save it as xlsx or CSV", name)
         if data.startswith((b"PAR1", b"PK\x03\x04")):
             try:
-                sheets = {"": _frame_rows(pd.read_parquet(io.BytesIO(data)), name)} if data[:3] == b"PAR" else _sheets(data)
+                sheets = (
+                    {"": _frame_rows(pd.read_parquet(io.BytesIO(data)), name)} if data[:3] == b"PAR" else _sheets(data)
+                )
             except Exception as error:  # these libraries raise many kinds for a damaged file
                 raise refuse(f"cannot be read as xlsx or Parquet: {error}", "Save it again", name) from None
             return name, "", _choose_sheet(name, sheets, sheet, is_header)
@@ -180,5 +184,7 @@ def _choose_sheet(name: str, sheets: dict[str, Rows], wanted: str, is_header: Ca
         raise refuse(f"there is no sheet {wanted!r}", f"The sheets are {', '.join(sheets)}", name)
     fitting = [title for title, rows in sheets.items() if any(is_header(c) for _, c in rows[:HEADER_SEARCH_ROWS])]
     if len(fitting) > 1 and not wanted:
-        raise refuse(f"sheets {', '.join(fitting)} could each be the table", f'Name one, as "{name}#{fitting[0]}"', name)
+        raise refuse(
+            f"sheets {', '.join(fitting)} could each be the table", f'Name one, as "{name}#{fitting[0]}"', name
+        )
     return sheets[wanted or (fitting or list(sheets))[0]]

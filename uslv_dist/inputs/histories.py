@@ -39,10 +39,16 @@ def read_history(files: Files, sources: Mapping[str, list[Source]], unit: str | 
     days = np.array(sorted({day for levels in series.values() for day in levels}), np.int64)
     if not len(days):
         raise refuse("the history has no data", "Add some", names.job_file)
-    return History(tuple(series), days, np.array([[levels.get(day, np.nan) for levels in series.values()] for day in days.tolist()]))
+    return History(
+        tuple(series),
+        days,
+        np.array([[levels.get(day, np.nan) for levels in series.values()] for day in days.tolist()]),
+    )
 
 
-def _read_levels(table: Table, columns: dict[int, tuple[RiskFactor, float | None]], series: dict[RiskFactor, dict[int, float]]) -> None:
+def _read_levels(
+    table: Table, columns: dict[int, tuple[RiskFactor, float | None]], series: dict[RiskFactor, dict[int, float]]
+) -> None:
     date = table.one_of(_DATES)
 
     def read(row: Row) -> None:
@@ -55,16 +61,23 @@ def _read_levels(table: Table, columns: dict[int, tuple[RiskFactor, float | None
                 message = f"{row.title(place)} {row.text(place)!r} would be a rate of {level:.0%}"
                 raise table.unclear(message, 'Set unit = "percent" or "bp" beside history', row.number)
             if not factor.additive and level <= 0:
-                raise row.error(f"{row.title(place)} must be positive, since its changes are relative", "Leave a missing value blank")
+                raise row.error(
+                    f"{row.title(place)} must be positive, since its changes are relative",
+                    "Leave a missing value blank",
+                )
             if series.setdefault(factor, {}).setdefault(day, level) != level:
                 raise row.error(f"{row.title(place)} has two values for this date", "Keep one")
 
     table.each(read)
 
 
-def _columns(table: Table, key: str, unit: str | None, names: FactorNames) -> dict[int, tuple[RiskFactor, float | None]]:
+def _columns(
+    table: Table, key: str, unit: str | None, names: FactorNames
+) -> dict[int, tuple[RiskFactor, float | None]]:
     """By column: its factor and, if its name or the layout gives one, the scale of its values."""
-    titles = {p: as_text(cell) for p, cell in enumerate(table.header) if table.keys[p] not in ("", "date", "observationdate")}
+    titles = {
+        p: as_text(cell) for p, cell in enumerate(table.header) if table.keys[p] not in ("", "date", "observationdate")
+    }
     given = _SCALES[unit] if unit else None
     if not key or all("/" in title for title in titles.values()):
         named = {place: split_unit(title) for place, title in titles.items()}

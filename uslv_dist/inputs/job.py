@@ -62,15 +62,17 @@ class Inputs:
 
 
 def load_job(job: JobLike, open_stored: OpenStored, book: Any = None, purpose: str = "run") -> Inputs:
-    """`book` replaces the job's own. For the `purpose` "calibrate", only markets and models are read."""
+    """`book` replaces the job's own. To "calibrate", scenarios are not read and a book is optional."""
     files, name, spec = _open(job)
     loader = _Loader(files, name, spec if book is None else spec.model_copy(update={"book": book}))
     markets = loader.read_markets(open_stored)
     loader.read_models()
+    inputs = loader.inputs
     if purpose != "calibrate":
         loader.read_book(markets)
         loader.read_scenarios()
-    inputs = loader.inputs
+    elif spec.book is not None and any(settings.ladder == "exact" for settings in inputs.models.values()):
+        loader.read_book(markets)  # an exact ladder has no rungs but the book's
     if files.findings.problems:
         files.findings.problems += [Problem(p.reason) for p in inputs.positions if p.status == "failed"]
     files.findings.raise_problems()
@@ -84,13 +86,23 @@ def _open(job: JobLike) -> tuple[Files, str, Job]:
     if isinstance(job, str | Path):
         name, files = Path(job).name, Files(Path(job).parent, datetime.date.min)
         table = read_toml(files, name)
-        job, hashes, notes = table | {"folder": files.folder / str(table.get("folder", ""))}, files.hashes, files.findings.notes
+        job, hashes, notes = (
+            table | {"folder": files.folder / str(table.get("folder", ""))},
+            files.hashes,
+            files.findings.notes,
+        )
     spec = job if isinstance(job, Job) else validated(Job, job, name)
     if not 1950 <= spec.as_of.year <= 2085:
         raise refuse(f"as_of {spec.as_of} is not between 1950 and 2085", "Correct it", name)
     shared = {key: value for key, value in spec.files.items() if not isinstance(value, dict)}
-    own = {key: validated(FileFormat, value, name, f"files.{key}") for key, value in spec.files.items() if key not in shared}
-    files = Files(spec.folder, spec.as_of, format=validated(FileFormat, shared, name, "files"), overrides=own, hashes=hashes)
+    own = {
+        key: validated(FileFormat, value, name, f"files.{key}")
+        for key, value in spec.files.items()
+        if key not in shared
+    }
+    files = Files(
+        spec.folder, spec.as_of, format=validated(FileFormat, shared, name, "files"), overrides=own, hashes=hashes
+    )
     files.findings.notes += notes
     return files, name, spec
 
@@ -112,23 +124,35 @@ class _Loader:
                     markets[name] = read_rates_market(self.files, self.name, name, spec)
                 elif all(markets.get(currency or "", True) for currency in currencies_of(name, spec)):
                     markets[name] = SpotReader(self.files, self.name, name, spec, rates).read()
-            if isinstance(market := markets[name], RatesMarket) and (market.currency not in rates or name == market.currency):
+            if isinstance(market := markets[name], RatesMarket) and (
+                market.currency not in rates or name == market.currency
+            ):
                 rates[market.currency] = market
         self.inputs.markets = {name: market for name, market in markets.items() if market is not None}
         return markets
 
     def _stored(self, name: str, spec: RatesSpec | SpotSpec, open_stored: OpenStored) -> Market:
         if others := spec.model_fields_set - {"state", "kind", "currency", "conventions"}:
-            raise refuse(f"market.{name} has state and also {', '.join(sorted(others))}", "A state replaces them all", self.name)
+            raise refuse(
+                f"market.{name} has state and also {', '.join(sorted(others))}", "A state replaces them all", self.name
+            )
         url, mark, label = str(spec.state).partition("#")
         url = url if "://" in url else str(self.files.path(url).resolve())
         stored = open_stored(f"{url}#{label if mark else self.spec.as_of}", name)
         if stored.market.as_of != self.spec.as_of:
-            raise refuse(f"{spec.state} was calibrated on {stored.market.as_of}, not {self.spec.as_of}", "Change as_of", self.name)
+            raise refuse(
+                f"{spec.state} was calibrated on {stored.market.as_of}, not {self.spec.as_of}",
+                "Change as_of",
+                self.name,
+            )
         conventions = str(getattr(spec, "conventions", None) or "").upper()
         index = stored.market.conventions.index if isinstance(stored.market, RatesMarket) else ""
         if spec.currency not in (None, stored.market.currency) or conventions not in ("", index):
-            raise refuse(f"market.{name} names another currency or conventions than {spec.state} has", "Remove the key", self.name)
+            raise refuse(
+                f"market.{name} names another currency or conventions than {spec.state} has",
+                "Remove the key",
+                self.name,
+            )
         self.inputs.stored[name] = stored
         return stored.market
 
@@ -141,7 +165,9 @@ class _Loader:
         for name, table in tables.items():
             models[name] = ModelSettings()
             with self.findings.collecting():
-                models[name] = read_model(self.files, self.name, "model" if name == DEFAULT_MODEL else f"models.{name}", table)
+                models[name] = read_model(
+                    self.files, self.name, "model" if name == DEFAULT_MODEL else f"models.{name}", table
+                )
         self.inputs.models = models
 
     def read_book(self, markets: Mapping[str, Market | None]) -> None:
@@ -151,19 +177,27 @@ class _Loader:
                 raise refuse("book is missing", 'Add book = "book.csv"', self.name)
             inputs.positions = read_book(self.files, spec.book, markets, inputs.models)
         used = list(dict.fromkeys(position.currency for position in inputs.positions if position.currency))
-        inputs.currency = spec.currency or next((m.currency for m in inputs.markets.values() if m.currency in used or not used), "")
+        inputs.currency = spec.currency or next(
+            (m.currency for m in inputs.markets.values() if m.currency in used or not used), ""
+        )
         known = conversions(inputs.currency, inputs.markets, spec.fx_rates)
         inputs.conversions = {currency: known[currency] for currency in (inputs.currency, *used) if currency in known}
         for currency in used:
             if currency not in known and all(markets.values()):
                 remedy = f"Add an FX market, or fx_rates = {{ {currency} = … }} in {inputs.currency} per {currency}"
-                self.findings.problems.append(Problem(f"trades in {currency} cannot be totalled in {inputs.currency}", remedy, self.name))
+                self.findings.problems.append(
+                    Problem(f"trades in {currency} cannot be totalled in {inputs.currency}", remedy, self.name)
+                )
 
     def read_scenarios(self) -> None:
         inputs = self.inputs
-        currencies = list(dict.fromkeys(c for m in inputs.markets.values() for c in (m.currency, getattr(m, "foreign", "")) if c))
+        currencies = list(
+            dict.fromkeys(c for m in inputs.markets.values() for c in (m.currency, getattr(m, "foreign", "")) if c)
+        )
         kinds = dict.fromkeys(currencies, "currency") | {name: spec.kind for name, spec in self.spec.market.items()}
-        names = FactorNames(self.name, kinds | {name: getattr(m, "kind", "rates") for name, m in inputs.markets.items()})
+        names = FactorNames(
+            self.name, kinds | {name: getattr(m, "kind", "rates") for name, m in inputs.markets.items()}
+        )
         sources: list[tuple[str, ScenarioTables, Files]] = [(self.name, self.spec, self.files)]
         for path in self.spec.include:
             with self.findings.collecting():
@@ -194,24 +228,47 @@ class _Loader:
         count = sum(len(one.scenarios) for one in inputs.sets)
         if count > MAX_SCENARIOS or count * len(inputs.positions) > MAX_CELLS:
             limits = f"the limits are {MAX_SCENARIOS:,} scenarios and {MAX_CELLS:,} cells"
-            problems.append(Problem(f"{count:,} scenarios × {len(inputs.positions):,} trades is too many; {limits}", "Split the job", self.name))
+            problems.append(
+                Problem(
+                    f"{count:,} scenarios × {len(inputs.positions):,} trades is too many; {limits}",
+                    "Split the job",
+                    self.name,
+                )
+            )
             return
         labels = Counter(label for one in inputs.sets for label in one.scenarios.labels)
-        repeated = [name for counts in (Counter(one.name for one in inputs.sets), labels) for name, n in counts.items() if n > 1]
-        problems += [Problem(f"the scenario name {name!r} is used twice", 'Rename one; "base" is taken', self.name) for name in list(dict.fromkeys(repeated))[:10]]
+        repeated = [
+            name for counts in (Counter(one.name for one in inputs.sets), labels) for name, n in counts.items() if n > 1
+        ]
+        problems += [
+            Problem(f"the scenario name {name!r} is used twice", 'Rename one; "base" is taken', self.name)
+            for name in list(dict.fromkeys(repeated))[:10]
+        ]
         used = {name for settings, rates in self._models_in_use() for name in settings.parameters(rates)}
-        moved = {p.name for one in inputs.sets for move in one.scenarios.part(0, 1).shocks()[0].moves for p in move.parameters}
+        moved = {
+            p.name
+            for one in inputs.sets
+            for move in one.scenarios.part(0, 1).shocks()[0].moves
+            for p in move.parameters
+        }
         for name in sorted(moved - used):
-            self.findings.note(f"a scenario moves {name}, which no model in use has, so that move does nothing", self.name)
+            self.findings.note(
+                f"a scenario moves {name}, which no model in use has, so that move does nothing", self.name
+            )
 
     def _models_in_use(self) -> list[tuple[ModelSettings, bool]]:
         inputs = self.inputs
-        pairs = dict.fromkeys((p.model, p.underlying) for p in inputs.positions if p.terms and getattr(p.terms, "option", 1))
+        pairs = dict.fromkeys(
+            (p.model, p.underlying) for p in inputs.positions if p.terms and getattr(p.terms, "option", 1)
+        )
         return [(inputs.models[model], isinstance(inputs.markets[market], RatesMarket)) for model, market in pairs]
 
     def _read_sensitivities(self, spec: SensitivitySpec, names: FactorNames) -> None:
         inputs = self.inputs
-        pillars = [tuple(sorted(set(p), key=lambda t: t.years)) for p in (spec.curve_tenors, spec.vol_expiries, spec.vol_tenors, spec.sf_times)]
+        pillars = [
+            tuple(sorted(set(p), key=lambda t: t.years))
+            for p in (spec.curve_tenors, spec.vol_expiries, spec.vol_tenors, spec.sf_times)
+        ]
         inputs.vega_split = "vega-split" in spec.factors
         bumps = BumpSettings(
             kinds=(*spec.factors, *["vol"] * inputs.vega_split),

@@ -27,11 +27,17 @@ def read_model(files: Files, job_file: str, where: str, table: Mapping[str, Any]
 
 def _read_prior(files: Files, source: Source) -> tuple[tuple[float, float, float], ...]:
     columns = ["expiry", "driver", "speed_factor"]
-    table = read_table(files, source, "prior speed factors", with_columns(*([name] for name in columns)), ", ".join(columns))
+    table = read_table(
+        files, source, "prior speed factors", with_columns(*([name] for name in columns)), ", ".join(columns)
+    )
 
     def read(row: Row) -> tuple[float, float, float]:
         if row.plain("speed_factor") <= 0:
             raise row.error("speed_factor must be positive", "It is a variance rate")
-        return expiry_time(row.span("expiry"), files.as_of.toordinal()), row.plain("driver"), row.plain("speed_factor")
+        return (
+            expiry_time(row.span("expiry"), files.as_of.toordinal()),
+            row.plain("driver"),
+            row.plain("speed_factor"),
+        )
 
     return tuple(sorted(table.each(read)))

@@ -26,7 +26,9 @@ def is_dated_row(cells: list[Cell]) -> bool:
     return len(cells) >= 3 and _dated(cells[0]) and isinstance(cells[1], str) and cells[2] != ""
 
 
-def headerless(files: Files, name: str, separator: str, rows: list[tuple[int, list[Cell]]], columns: list[Cell]) -> Table:
+def headerless(
+    files: Files, name: str, separator: str, rows: list[tuple[int, list[Cell]]], columns: list[Cell]
+) -> Table:
     """Title lines above the first dated row, and comments, are left out."""
     first = next((place for place, (_, cells) in enumerate(rows) if is_dated_row(cells)), None)
     if first is None:

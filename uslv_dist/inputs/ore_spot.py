@@ -28,7 +28,9 @@ def ore_name(quotes: OreQuotes, kind: str, market: str, wanted: str | None) -> s
     names = sorted({name for (name,), _ in quotes.matching(rf"{prefix}/PRICE/([^/]+)/.*")})
     name = (wanted or market).upper()
     if name not in names and (wanted or len(names) != 1):
-        raise refuse(f"there is no {kind} {name}; the file has {', '.join(names) or 'none'}", "Set ore_name", quotes.name)
+        raise refuse(
+            f"there is no {kind} {name}; the file has {', '.join(names) or 'none'}", "Set ore_name", quotes.name
+        )
     return re.escape(name if name in names else names[0])
 
 
@@ -59,7 +61,9 @@ def ore_futures(quotes: OreQuotes, name: str) -> dict[float, float]:
     return {_time(row, expiry): row.plain("value") for (expiry,), row in matches}
 
 
-def ore_commodity_smiles(quotes: OreQuotes, name: str, futures: list[float], lag: int, today: int) -> tuple[DeltaSmiles, Chain]:
+def ore_commodity_smiles(
+    quotes: OreQuotes, name: str, futures: list[float], lag: int, today: int
+) -> tuple[DeltaSmiles, Chain]:
     """By delta and by strike. `c1` is the first option yet to expire, `lag` business days before its future."""
     days = [add_business_days("US", today + round(time * DAYS_PER_YEAR), -lag) - today for time in futures]
     expiries = [day / DAYS_PER_YEAR for day in days if day >= 0]
@@ -84,10 +88,15 @@ def ore_equity_chain(quotes: OreQuotes, name: str) -> Chain:
     chain = Chain(quotes.name)
     pattern = rf"EQUITY_OPTION/(RATE_LNVOL|PRICE)/{name}/\w+/([^/]+)/(ATMF|[\d.]+)(?:/([CP]))?"
     for (kind, expiry, strike, side), row in quotes.matching(pattern):
-        time, level, over = _time(row, expiry), *((1.0, "forward") if strike == "ATMF" else (_number(row, strike), ""))
+        time, level, over = (
+            _time(row, expiry),
+            *((1.0, "forward") if strike == "ATMF" else (_number(row, strike), "")),
+        )
         if kind == "PRICE":
             price = row.plain("value")
-            chain.quotes.append(OptionQuote(time, level, row.number, None, -1.0 if side == "P" else 1.0, price, price, over))
+            chain.quotes.append(
+                OptionQuote(time, level, row.number, None, -1.0 if side == "P" else 1.0, price, price, over)
+            )
         else:
             chain.quotes.append(OptionQuote(time, level, row.number, read_vol(row, "value", "black_vol"), over=over))
     return chain
@@ -95,5 +104,9 @@ def ore_equity_chain(quotes: OreQuotes, name: str) -> Chain:
 
 def ore_equity_carry(quotes: OreQuotes, name: str) -> tuple[dict[float, float], dict[float, float]]:
     """Forward prices and dividend yields, by time."""
-    forwards, yields = (quotes.matching(rf"{key}/{name}/\w+/([^/]+)") for key in ("EQUITY_FWD/PRICE", "EQUITY_DIVIDEND/RATE"))
-    return {_time(row, when): row.plain("value") for (when,), row in forwards}, {_time(row, when): row.rate("value") for (when,), row in yields}
+    forwards, yields = (
+        quotes.matching(rf"{key}/{name}/\w+/([^/]+)") for key in ("EQUITY_FWD/PRICE", "EQUITY_DIVIDEND/RATE")
+    )
+    return {_time(row, when): row.plain("value") for (when,), row in forwards}, {
+        _time(row, when): row.rate("value") for (when,), row in yields
+    }

@@ -48,7 +48,10 @@ def read_rates_market(files: Files, job_file: str, name: str, spec: RatesSpec) -
         if forward:
             market = replace(market, forward_curve=forward[0], forward_par=forward[1])
         elif not conventions.overnight:
-            findings.note(f"market {name} has no forward_curve, so {conventions.index} is forecast on the discount curve", job_file)
+            findings.note(
+                f"market {name} has no forward_curve, so {conventions.index} is forecast on the discount curve",
+                job_file,
+            )
     with findings.collecting():
         source, quotes = "", []
         if spec.swaption_vols is not None:
@@ -60,7 +63,11 @@ def read_rates_market(files: Files, job_file: str, name: str, spec: RatesSpec) -
             cube, records = build_cube(market, quotes, source, findings)
             market = replace(market, cube=cube, records=tuple(records))
     with findings.collecting():
-        caps = read_cap_table(files, spec.cap_vols, spec.shift) if spec.cap_vols is not None else ore and read_ore_caps(ore, market)
+        caps = (
+            read_cap_table(files, spec.cap_vols, spec.shift)
+            if spec.cap_vols is not None
+            else ore and read_ore_caps(ore, market)
+        )
         if caps:
             caplets, records = strip_caplets(market, caps)
             market = replace(market, caplets=caplets, records=(*market.records, *records))
@@ -71,7 +78,9 @@ def _conventions(job_file: str, name: str, spec: RatesSpec) -> Conventions:
     table = dict(spec.conventions) if isinstance(spec.conventions, dict) else {"base": spec.conventions}
     base_name = table.pop("base", None)
     if base_name is not None and str(base_name).upper() not in CONVENTIONS:
-        raise refuse(f"market.{name}.conventions {base_name!r} is not known", nearest(str(base_name), CONVENTIONS), job_file)
+        raise refuse(
+            f"market.{name}.conventions {base_name!r} is not known", nearest(str(base_name), CONVENTIONS), job_file
+        )
     base = CONVENTIONS[base_name.upper()] if base_name else default_conventions(spec.currency or name)
     spec = validated(RatesSpec, table, job_file, f"market.{name}.conventions").model_copy(
         update={key: getattr(spec, key) for key in spec.model_fields_set & Conventions.model_fields.keys()}
@@ -86,7 +95,9 @@ def _conventions(job_file: str, name: str, spec: RatesSpec) -> Conventions:
     return validated(Conventions, fields, job_file, f"market.{name}")
 
 
-def _discount_curve(reader: CurveReader, job_file: str, name: str, spec: RatesSpec, ore: OreQuotes | None) -> tuple[Curve, ParInstruments]:
+def _discount_curve(
+    reader: CurveReader, job_file: str, name: str, spec: RatesSpec, ore: OreQuotes | None
+) -> tuple[Curve, ParInstruments]:
     parametric = spec.linearity_curve
     given = parametric is not None and parametric.fit is None
     if (spec.curve is not None) + (spec.rate is not None) + given > 1:
@@ -104,14 +115,18 @@ def _discount_curve(reader: CurveReader, job_file: str, name: str, spec: RatesSp
     elif found := reader.from_ore(ore):
         curve, par = found
     else:
-        raise refuse(f"there are no {reader.conventions.index} swap quotes", f"Check market.{name}.conventions", ore.name)
+        raise refuse(
+            f"there are no {reader.conventions.index} swap quotes", f"Check market.{name}.conventions", ore.name
+        )
     if parametric is None or parametric.fit is None:
         return curve, par
     times = par.pillars[par.pillars > min(0.2, par.pillars[-1] / 2)]
     fitted = fit_linearity_curve(times, curve.discount(times), parametric.fit)
     _check_positive(fitted, job_file, float(times[-1]))
     miss = np.abs(np.log(fitted.discount(times) / curve.discount(times)) / times).max() / BP
-    reader.files.findings.note(f"market {name} uses the fitted curve {fitted}, which misses zero rates by up to {miss:.1f} bp", job_file)
+    reader.files.findings.note(
+        f"market {name} uses the fitted curve {fitted}, which misses zero rates by up to {miss:.1f} bp", job_file
+    )
     return replace(curve, linearity=fitted), par
 
 
@@ -121,7 +136,9 @@ def _given_curve(spec: LinearitySpec, job_file: str) -> LinearityCurve:
     elif spec.a is not None and spec.y0 is None and len(spec.mu) == len(spec.x) and len(spec.x) in (1, 2):
         curve = LinearityCurve(spec.a, spec.mu, spec.x)
     else:
-        raise refuse("linearity_curve is incomplete", "Give a, mu and x for one or two factors; a, mu and y0; or fit", job_file)
+        raise refuse(
+            "linearity_curve is incomplete", "Give a, mu and x for one or two factors; a, mu and y0; or fit", job_file
+        )
     _check_positive(curve, job_file, MAX_YEARS)
     return curve
 

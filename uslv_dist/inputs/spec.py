@@ -183,7 +183,9 @@ class TableSpec(Revalued):
 
 class VarSpec(Revalued):
     method: Literal["historical", "monte-carlo"] = "historical"
-    confidence: Annotated[tuple[Annotated[float, Field(gt=0.5, lt=1)], ...], BeforeValidator(_listed)] = Field((0.99,), min_length=1)
+    confidence: Annotated[tuple[Annotated[float, Field(gt=0.5, lt=1)], ...], BeforeValidator(_listed)] = Field(
+        (0.99,), min_length=1
+    )
     horizon_days: int = Field(1, ge=1, le=260)
     history: Histories | None = None
     unit: Literal["percent", "decimal", "bp"] | None = None
@@ -202,7 +204,11 @@ class VarSpec(Revalued):
 
 
 class SensitivitySpec(Section):
-    factors: tuple[Literal["curve", "par", "vol", "spot", "sf", "model", "theta", "vega-split", "exoticness"], ...] = ("curve", "vol", "spot")
+    factors: tuple[Literal["curve", "par", "vol", "spot", "sf", "model", "theta", "vega-split", "exoticness"], ...] = (
+        "curve",
+        "vol",
+        "spot",
+    )
     buckets: bool = False
     cross_gammas: list[tuple[str, str]] = []
     recalibrate: bool = True
@@ -232,7 +238,7 @@ class ScenarioTables(Section):
 
 
 class RunSpec(Section):
-    task_seconds: float = Field(2.0, ge=0.001, le=600)
+    task_seconds: float = Field(1.0, ge=0.001, le=600)
     keep_states: Literal["base", "stresses", "all"] = "stresses"
     no_workers_timeout: Positive = 120.0
 

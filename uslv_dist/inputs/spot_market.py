@@ -41,7 +41,9 @@ def currencies_of(name: str, spec: SpotSpec) -> tuple[str | None, str | None]:
 
 
 class SpotReader:
-    def __init__(self, files: Files, job_file: str, name: str, spec: SpotSpec, rates: Mapping[str, RatesMarket]) -> None:
+    def __init__(
+        self, files: Files, job_file: str, name: str, spec: SpotSpec, rates: Mapping[str, RatesMarket]
+    ) -> None:
         """`rates` is keyed by currency."""
         self.files, self.job_file, self.name, self.spec, self.rates = files, job_file, name, spec, rates
         self.today = files.as_of.toordinal()
@@ -66,20 +68,38 @@ class SpotReader:
         if len(chain.quotes) > MAX_QUOTES:
             raise refuse(f"there are more than the limit of {MAX_QUOTES:,} quotes", "Thin them", chain.file)
         spot = self._spot(chain, futures)
-        links = {role: self.rates.get(ccy) for role, ccy, rate in (("curve", self.currency, spec.rate), ("carry", self.foreign, spec.foreign_rate)) if rate is None}
+        links = {
+            role: self.rates.get(ccy)
+            for role, ccy, rate in (("curve", self.currency, spec.rate), ("carry", self.foreign, spec.foreign_rate))
+            if rate is None
+        }
         market = SpotMarket(
-            self.name, self.currency, self.files.as_of, spec.kind, spot, self._discounting(chain), Curve.flat(0.0),
+            self.name,
+            self.currency,
+            self.files.as_of,
+            spec.kind,
+            spot,
+            self._discounting(chain),
+            Curve.flat(0.0),
             foreign=self.foreign,
             par_links=tuple(ParLink(role, m.name, m.curve, m.par) for role, m in links.items() if m and m.par),
         )
         if futures:
             times, prices = np.array(sorted(futures.items())).T.copy()
             market = replace(market, event_times=times, event_amounts=prices / spot)
-        known = market if spec.kind == "commodity" else self._fx_carry(market) if spec.kind == "fx" else self._equity_carry(market)
+        known = (
+            market
+            if spec.kind == "commodity"
+            else self._fx_carry(market)
+            if spec.kind == "fx"
+            else self._equity_carry(market)
+        )
         imply = known is None and bool(parity_pairs(chain.quotes))
         if known is None and not imply:
             if spec.kind == "fx":
-                raise self._refuse("has no forwards", f"Give forward_points, foreign_rate, or a market for {self.foreign}")
+                raise self._refuse(
+                    "has no forwards", f"Give forward_points, foreign_rate, or a market for {self.foreign}"
+                )
             self._note("has no dividends, and no calls and puts to imply them from, so none are assumed")
         market, quotes = implied_market(known or market, chain, imply)
         if imply:
@@ -89,10 +109,16 @@ class SpotReader:
         if by_delta:
             quotes, borrowed = strike_quotes(by_delta, market, spec)
             if borrowed:
-                self._note(f"has only ATM at {', '.join(f'{t:.3g}' for t in borrowed)} years; its neighbours give the smile")
+                self._note(
+                    f"has only ATM at {', '.join(f'{t:.3g}' for t in borrowed)} years; its neighbours give the smile"
+                )
         if spec.vol is not None:
             return self._flat(market, spec.vol)
-        return with_smiles(market, quotes, chain.file, spec.max_anchors, self.files.findings) if quotes or spec.options else market
+        return (
+            with_smiles(market, quotes, chain.file, spec.max_anchors, self.files.findings)
+            if quotes or spec.options
+            else market
+        )
 
     def _refuse(self, message: str, remedy: str) -> Exception:
         return refuse(f"market.{self.name} {message}", remedy, self.job_file)
@@ -100,14 +126,20 @@ class SpotReader:
     def _note(self, message: str) -> None:
         self.files.findings.note(f"market {self.name} {message}", self.job_file)
 
-    def _by_time(self, source: Source, label: str, times: list[str], value: str, positive: bool = True) -> dict[float, float]:
-        table = read_table(self.files, source, label, with_columns(times, [value]), f"the columns {times[0]} and {value}")
+    def _by_time(
+        self, source: Source, label: str, times: list[str], value: str, positive: bool = True
+    ) -> dict[float, float]:
+        table = read_table(
+            self.files, source, label, with_columns(times, [value]), f"the columns {times[0]} and {value}"
+        )
         column, points = next(name for name in times if table.has(name)), {}
 
         def read(row: Row) -> None:
             time, number = expiry_time(row.span(column), self.today), row.plain(value)
             if time in points or (positive and number <= 0):
-                raise row.error(f"the {column} repeats" if time in points else f"{value} must be positive", "Correct the row")
+                raise row.error(
+                    f"the {column} repeats" if time in points else f"{value} must be positive", "Correct the row"
+                )
             points[time] = number
 
         table.each(read)
@@ -224,4 +256,6 @@ class SpotReader:
             for z in _FLAT_STRIKES
         ]
         pure = replace(market, kind="fx", event_times=np.zeros(0), event_amounts=np.zeros(0))
-        return replace(market, smiles=with_smiles(pure, quotes, self.job_file, len(_FLAT_STRIKES), self.files.findings).smiles)
+        return replace(
+            market, smiles=with_smiles(pure, quotes, self.job_file, len(_FLAT_STRIKES), self.files.findings).smiles
+        )

@@ -67,8 +67,13 @@ class StressReader:
         underlying = self.names.market(underlying, self.file) if underlying else None
         if underlying and spec.spot_pct and not self.names.is_spot(underlying):
             raise refuse(f"stress {name!r} has spot_pct, and {underlying} has no spot", "Name a spot market", self.file)
-        parameters = [ParameterMove(self.names.parameter(key, self.file), "set", value) for key, value in spec.model.items()]
-        parameters += [ParameterMove(self.names.parameter(key, self.file), "scale", pct / 100) for key, pct in spec.model_pct.items()]
+        parameters = [
+            ParameterMove(self.names.parameter(key, self.file), "set", value) for key, value in spec.model.items()
+        ]
+        parameters += [
+            ParameterMove(self.names.parameter(key, self.file), "scale", pct / 100)
+            for key, pct in spec.model_pct.items()
+        ]
         return Move(
             underlying,
             curve=_term(spec.curve_bp, BP),
@@ -79,16 +84,22 @@ class StressReader:
             parameters=tuple(parameters),
         )
 
-    def _from_sizes(self, name: str, sizes: dict[str, float], spec: GridSpec | TableSpec, underlying: str | None) -> Shock:
+    def _from_sizes(
+        self, name: str, sizes: dict[str, float], spec: GridSpec | TableSpec, underlying: str | None
+    ) -> Shock:
         fields = {key: size for key, size in sizes.items() if key in _SIZES}
         model = {key: size for key, size in sizes.items() if key not in _SIZES}
         common = {"name": name, "underlying": underlying, "recalibrate": spec.recalibrate, "sticky": spec.sticky}
         return self._shock(StressSpec.model_validate(fields | common | {"model": model}))
 
     def grid(self, spec: GridSpec) -> ScenarioSet:
-        axes = {key: values for key, values in ({key: getattr(spec, key) for key in _SIZES} | spec.model).items() if values}
+        axes = {
+            key: values for key, values in ({key: getattr(spec, key) for key in _SIZES} | spec.model).items() if values
+        }
         if not axes or math.prod(map(len, axes.values())) > MAX_SCENARIOS / 10:
-            raise refuse(f"grid {spec.name!r} needs from 1 to {MAX_SCENARIOS // 10:,} points", "Change its lists", self.file)
+            raise refuse(
+                f"grid {spec.name!r} needs from 1 to {MAX_SCENARIOS // 10:,} points", "Change its lists", self.file
+            )
         points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
         labels = tuple(f"{spec.name}/" + "/".join(f"{key}={size:g}" for key, size in point.items()) for point in points)
         shocks = tuple(self._from_sizes(spec.name, point, spec, spec.underlying) for point in points)
@@ -96,7 +107,9 @@ class StressReader:
 
     def table(self, spec: TableSpec) -> ScenarioSet:
         """A row per scenario. Columns are the keys of a stress, or else the names of risk factors."""
-        table = read_table(self.files, spec.file, "scenario table", with_columns(["scenario", "name"]), "a scenario column")
+        table = read_table(
+            self.files, spec.file, "scenario table", with_columns(["scenario", "name"]), "a scenario column"
+        )
         label = table.one_of(["scenario", "name"])
 
         def name_of(row: Row) -> str:
@@ -108,20 +121,33 @@ class StressReader:
         if not any("/" in title for title in titles.values()):
             known = [key for key in (*_SIZES, *PARAMETERS) if table.has(key)]
             if len(known) + table.has("underlying") < len(titles) or not known:
-                raise refuse("a column is not a shock", f"Use {', '.join(_SIZES)}, parameters, or factors such as curve/USD/10Y", table.name)
+                raise refuse(
+                    "a column is not a shock",
+                    f"Use {', '.join(_SIZES)}, parameters, or factors such as curve/USD/10Y",
+                    table.name,
+                )
             rows = table.each(
                 lambda row: (
                     name_of(row),
-                    self._from_sizes(name_of(row), {key: _size(row, key) for key in known if row.filled(key)}, spec, row.text("underlying") or None),
+                    self._from_sizes(
+                        name_of(row),
+                        {key: _size(row, key) for key in known if row.filled(key)},
+                        spec,
+                        row.text("underlying") or None,
+                    ),
                 )
             )
-            return ScenarioSet(spec.name, "table", Listed(tuple(name for name, _ in rows), tuple(shock for _, shock in rows)))
+            return ScenarioSet(
+                spec.name, "table", Listed(tuple(name for name, _ in rows), tuple(shock for _, shock in rows))
+            )
         columns = {place: split_unit(title) for place, title in titles.items()}
         factors = tuple(self.names.parse(title, table.name) for title, _ in columns.values())
         if len(set(factors)) < len(factors):
             raise refuse("two columns name the same factor", "Keep one", table.name)
         require_refit(spec.name, any(factor.kind == "vol" for factor in factors), spec.recalibrate, self.file)
-        readers = [_change(place, factor, scale) for (place, (_, scale)), factor in zip(columns.items(), factors, strict=True)]
+        readers = [
+            _change(place, factor, scale) for (place, (_, scale)), factor in zip(columns.items(), factors, strict=True)
+        ]
         changes = np.array(table.each(lambda row: [read(row) for read in readers]))
         space = FactorSpace(factors, spec.recalibrate, spec.sticky)
         return ScenarioSet(spec.name, "table", Observed(tuple(table.each(name_of)), space, changes))
@@ -132,11 +158,17 @@ class StressReader:
             specs = [StressSpec.model_validate(entry | {"name": f"{name}/{entry['name']}"}) for entry in ladders[name]]
             return [self.stress(spec) for spec in specs]
         if name not in library.irrbb_names():
-            raise refuse(f"{name!r} is not in the stress library", nearest(name, [*library.irrbb_names(), *ladders]), self.file)
+            raise refuse(
+                f"{name!r} is not in the stress library", nearest(name, [*library.irrbb_names(), *ladders]), self.file
+            )
         try:
-            shocks = library.irrbb(name, currencies, [market for market, kind in self.names.kinds.items() if kind == "rates"])
+            shocks = library.irrbb(
+                name, currencies, [market for market, kind in self.names.kinds.items() if kind == "rates"]
+            )
         except KeyError as error:
-            raise refuse(f"{name} has no shock sizes for {error.args[0]}", "Write them as [[stress]] tables", self.file) from None
+            raise refuse(
+                f"{name} has no shock sizes for {error.args[0]}", "Write them as [[stress]] tables", self.file
+            ) from None
         return [_single(label, shock) for label, shock in shocks.items()]
 
 
@@ -156,7 +188,10 @@ def _change(place: int, factor: RiskFactor, scale: float | None) -> Callable[[Ro
         size, explicit = row.scaled(place, scale or 1.0) if row.filled(place) else (0.0, True)
         largest = math.inf if explicit or scale else LARGEST_RATE if factor.kind == "curve" else 3.0
         if abs(size) > largest or (not factor.additive and size <= -1):
-            raise row.error(f"{row.title(place)} {row.text(place)!r} would be a change of {size:.0%}", "End the column's name in _bp or _pct, and keep a fall under 100%")
+            raise row.error(
+                f"{row.title(place)} {row.text(place)!r} would be a change of {size:.0%}",
+                "End the column's name in _bp or _pct, and keep a fall under 100%",
+            )
         return size if factor.additive else math.log1p(size)
 
     return read

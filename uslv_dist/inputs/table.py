@@ -46,7 +46,7 @@ def read_table(files: Files, source: Source, label: str, is_header: HeaderTest, 
 
 class Table:
     def __init__(self, files: Files, name: str, separator: str, header: list[Cell], rows: Rows, titles: Rows) -> None:
-        self.files, self.name, self.separator, self.header, self.titles = files, name, separator, header, titles
+        self.files, self.name, self.separator, self.header, self.titles = (files, name, separator, header, titles)
         self.format, self.keys = files.format_of(name), [header_key(cell) for cell in header]
         self.latest_year = files.as_of.year + 70
         self._places: dict[str, int | None] = {}
@@ -80,7 +80,9 @@ class Table:
         """Other columns are ignored with a note, but one that looks like a slip of the pen is refused."""
         keys = {header_key(name): name for name in known}
         absent = [key for key in keys if key not in self.keys]
-        others = [(as_text(cell), key) for cell, key in zip(self.header, self.keys, strict=True) if key and key not in keys]
+        others = [
+            (as_text(cell), key) for cell, key in zip(self.header, self.keys, strict=True) if key and key not in keys
+        ]
         for title, key in others:
             if close := get_close_matches(key, absent, 1, 0.85):
                 raise refuse(f"column {title!r} is not known", f"Did you mean {keys[close[0]]}?", self.name)
@@ -104,7 +106,9 @@ class Table:
 
     def _evidence(self, test: Callable[[str], str | None], skip: Collection[str] = ()) -> set[str | None]:
         columns = [place for place, key in enumerate(self.keys) if key not in skip]
-        texts = {cells[i] for cells in (self.header, *(row.cells for row in self.rows)) for i in columns if i < len(cells)}
+        texts = {
+            cells[i] for cells in (self.header, *(row.cells for row in self.rows)) for i in columns if i < len(cells)
+        }
         return {test(text) for text in texts if isinstance(text, str)} - {None}
 
     @cached_property
@@ -151,7 +155,9 @@ class Table:
         except ValueError:
             pass
         try:
-            years, unit = (cell, "") if isinstance(cell, float) else parse.parse_number(as_text(cell).replace(",", "."), ".")
+            years, unit = (
+                (cell, "") if isinstance(cell, float) else parse.parse_number(as_text(cell).replace(",", "."), ".")
+            )
         except ValueError:
             years, unit = -1.0, ""
         if unit or not 0 <= years <= 150:
@@ -178,7 +184,9 @@ class Row:
 
     def check_width(self) -> None:
         if any(cell != "" for cell in self.cells[len(self.table.keys) :]):
-            raise self.error("the row has more cells than the header", "Put quotation marks round a cell that holds the separator")
+            raise self.error(
+                "the row has more cells than the header", "Put quotation marks round a cell that holds the separator"
+            )
 
     def cell(self, column: Column) -> Cell:
         place = column if isinstance(column, int) else self.table.place(column)
@@ -222,7 +230,11 @@ class Row:
     def rate(self, column: Column, percent: bool = False) -> float:
         value, explicit = self.scaled(column, 0.01 if percent else 1.0)
         if abs(value) > (2.0 if explicit or percent else LARGEST_RATE):
-            remedy = "For percent, write 3.5% or end the column's name in _pct" if not (explicit or percent) else "Check its unit"
+            remedy = (
+                "For percent, write 3.5% or end the column's name in _pct"
+                if not (explicit or percent)
+                else "Check its unit"
+            )
             raise self.error(f"{self.title(column)} {self.text(column)!r} would be a rate of {value:.0%}", remedy)
         return value
 

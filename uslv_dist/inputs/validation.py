@@ -69,7 +69,9 @@ def _problem(model: type[BaseModel], detail: Any, file: str, where: str) -> Prob
 def _keys_at(model: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
     models = [model]
     for part in location:
-        if inner := [m for owner in models if part in owner.model_fields for m in _models(owner.model_fields[part].annotation)]:
+        if inner := [
+            m for owner in models if part in owner.model_fields for m in _models(owner.model_fields[part].annotation)
+        ]:
             models = inner
     return [key for owner in models for key in owner.model_fields if key != "folder"]
 

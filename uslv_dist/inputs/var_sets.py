@@ -19,7 +19,17 @@ from uslv_dist.risk.scenarios import MonteCarlo, Observed, Scenarios, ScenarioSe
 _DEFAULT_DAYS = 500
 _LARGEST_DAILY = {"curve": 0.02}
 """A daily standard deviation above this, or above 1 for other factors, is in the wrong unit."""
-_MONTE_CARLO_KEYS = ("paths", "seed", "sampler", "distribution", "degrees_of_freedom", "components", "covariance", "volatilities", "correlations")
+_MONTE_CARLO_KEYS = (
+    "paths",
+    "seed",
+    "sampler",
+    "distribution",
+    "degrees_of_freedom",
+    "components",
+    "covariance",
+    "volatilities",
+    "correlations",
+)
 
 
 class VarReader:
@@ -29,7 +39,13 @@ class VarReader:
     def read(self) -> ScenarioSet:
         spec = self.spec
         scenarios, method = self._historical() if spec.method == "historical" else self._monte_carlo()
-        return ScenarioSet(spec.name, "var", scenarios, tuple(dict.fromkeys(spec.confidence)), f"{method}; {spec.horizon_days}-day horizon")
+        return ScenarioSet(
+            spec.name,
+            "var",
+            scenarios,
+            tuple(dict.fromkeys(spec.confidence)),
+            f"{method}; {spec.horizon_days}-day horizon",
+        )
 
     def _refuse(self, message: str, remedy: str) -> Exception:
         return refuse(f"var {self.spec.name!r}: {message}", remedy, self.file)
@@ -43,7 +59,7 @@ class VarReader:
         """Without `days`, a dated window is taken whole, and otherwise the latest 500 changes or all there are."""
         spec = self.spec
         assert spec.history is not None
-        history, end = read_history(self.files, spec.history, spec.unit, self.names), spec.end or self.files.as_of
+        history, end = (read_history(self.files, spec.history, spec.unit, self.names), spec.end or self.files.as_of)
         try:
             changes = history.changes(spec.start, end, spec.days, horizon)
             if spec.days is None and spec.start is None and len(changes.dates) > _DEFAULT_DAYS:
@@ -57,7 +73,9 @@ class VarReader:
     def _historical(self) -> tuple[Scenarios, str]:
         spec = self.spec
         if stray := spec.model_fields_set.intersection(_MONTE_CARLO_KEYS):
-            raise self._refuse(f"{', '.join(sorted(stray))} is for Monte Carlo", 'Set method = "monte-carlo", or remove it')
+            raise self._refuse(
+                f"{', '.join(sorted(stray))} is for Monte Carlo", 'Set method = "monte-carlo", or remove it'
+            )
         if spec.history is None:
             raise self._refuse("it has no history", 'Add history = { USD = "file.csv" }')
         history, changes = self._changes(spec.horizon_days)
@@ -67,7 +85,9 @@ class VarReader:
 
     def _monte_carlo(self) -> tuple[Scenarios, str]:
         spec = self.spec
-        if (spec.history is not None and spec.covariance is not None) or (spec.history is None and spec.covariance is None and not spec.volatilities):
+        if (spec.history is not None and spec.covariance is not None) or (
+            spec.history is None and spec.covariance is None and not spec.volatilities
+        ):
             raise self._refuse("it needs one source of covariance", "Give history or covariance, or volatilities alone")
         factors: tuple[RiskFactor, ...] = ()
         covariance, origin = np.zeros((0, 0)), "given volatilities"
@@ -82,17 +102,27 @@ class VarReader:
         try:
             if spec.components and factors:
                 loadings, share = principal_loadings(covariance, spec.components)
-                covariance, origin = loadings @ loadings.T, f"{loadings.shape[1]} principal components ({share:.1%} of variance) of {origin}"
+                covariance, origin = (
+                    loadings @ loadings.T,
+                    f"{loadings.shape[1]} principal components ({share:.1%} of variance) of {origin}",
+                )
             factors, covariance = self._with_extras(factors, covariance)
             loadings = principal_loadings(covariance)[0] * np.sqrt(spec.horizon_days)
         except ValueError as error:
             raise self._refuse(str(error), "Check its correlations") from None
         freedom = spec.degrees_of_freedom if spec.distribution == "student-t" else None
-        scenarios = MonteCarlo(spec.name, self._space(factors), loadings, spec.seed, spec.paths, spec.sampler == "sobol", freedom)
+        scenarios = MonteCarlo(
+            spec.name, self._space(factors), loadings, spec.seed, spec.paths, spec.sampler == "sobol", freedom
+        )
         law = f"Student-t({freedom:g})" if freedom else "normal"
-        return scenarios, f"Monte Carlo: {spec.paths} {law} {'Sobol' if scenarios.sobol else 'random'} draws from {origin}"
+        return (
+            scenarios,
+            f"Monte Carlo: {spec.paths} {law} {'Sobol' if scenarios.sobol else 'random'} draws from {origin}",
+        )
 
-    def _with_extras(self, factors: tuple[RiskFactor, ...], covariance: Floats) -> tuple[tuple[RiskFactor, ...], Floats]:
+    def _with_extras(
+        self, factors: tuple[RiskFactor, ...], covariance: Floats
+    ) -> tuple[tuple[RiskFactor, ...], Floats]:
         spec = self.spec
         factors += tuple(self.names.parse(name, self.file) for name in spec.volatilities)
         if len(set(factors)) < len(factors):
@@ -101,7 +131,10 @@ class VarReader:
         deviations = np.sqrt(np.abs(np.diag(covariance)))
         for factor, deviation in zip(factors, deviations, strict=True):
             if deviation > _LARGEST_DAILY.get(factor.kind, 1.0):
-                raise self._refuse(f"{factor.kind}/{factor.subject} would move by {deviation:.0%} a day", "Give decimals: 5 bp is 0.0005")
+                raise self._refuse(
+                    f"{factor.kind}/{factor.subject} would move by {deviation:.0%} a day",
+                    "Give decimals: 5 bp is 0.0005",
+                )
         for *pair, correlation in spec.correlations:
             named = [self.names.parse(str(name), self.file) for name in pair]
             if not set(named) <= set(factors) or named[0] == named[1]:
@@ -111,12 +144,18 @@ class VarReader:
         return factors, covariance
 
     def _read_covariance(self, source: Source) -> tuple[tuple[RiskFactor, ...], Floats]:
-        table = read_table(self.files, source, "covariance", with_columns(["factor"]), "a factor column, and one for each factor")
+        table = read_table(
+            self.files, source, "covariance", with_columns(["factor"]), "a factor column, and one for each factor"
+        )
         places = [place for place, key in enumerate(table.keys) if key not in ("", "factor")]
         factors = tuple(self.names.parse(as_text(table.header[place]), table.name) for place in places)
-        rows = dict(table.each(lambda row: (self.names.parse(row.text("factor"), table.name), [row.plain(p) for p in places])))
+        rows = dict(
+            table.each(lambda row: (self.names.parse(row.text("factor"), table.name), [row.plain(p) for p in places]))
+        )
         if len(table.rows) != len(factors) or rows.keys() != set(factors):
-            raise refuse("the rows and the columns do not name the same factors, once each", "Make it square", table.name)
+            raise refuse(
+                "the rows and the columns do not name the same factors, once each", "Make it square", table.name
+            )
         matrix = np.array([rows[factor] for factor in factors])
         if not np.allclose(matrix, matrix.T, rtol=1e-6, atol=0):
             raise refuse("the covariance is not symmetric", "Fill in both halves alike", table.name)

@@ -16,7 +16,9 @@ def read_vol(row: Row, column: Column, unit: str) -> float:
     scale, least, greatest, if_small, if_large = VOL_UNITS[unit]
     vol, explicit = row.scaled(column, scale)
     if vol <= 0:
-        raise row.error(f"{row.title(column)} {row.text(column)!r} is not a positive vol", "Leave a missing quote blank")
+        raise row.error(
+            f"{row.title(column)} {row.text(column)!r} is not a positive vol", "Leave a missing quote blank"
+        )
     if vol > greatest or (vol < least and not explicit):
         other = if_large if vol > greatest else if_small
         remedy = f"If it is {other}, say so in the column's name or, for a matrix, with vol_unit"

@@ -58,7 +58,9 @@ def repair_moves(
     moves[np.abs(moves) < 1e-4] = 0.0
     binding = slack + matrix @ (moves * unit) <= wanted + 1e-3 * (abs(matrix) @ unit)
     blamed = {kind: abs(matrix).T @ (binding & (np.array(kinds) == kind)) > 0 for kind in ("butterfly", "calendar")}
-    return moves, [" and ".join(k for k in blamed if blamed[k][i]) or "butterfly" if moves[i] else "" for i in range(len(ones))]
+    return moves, [
+        " and ".join(k for k in blamed if blamed[k][i]) or "butterfly" if moves[i] else "" for i in range(len(ones))
+    ]
 
 
 def _smallest_moves(matrix: sp.sparray, needed: Floats, has_spread: Bools, floor: Floats) -> Floats:
@@ -73,7 +75,9 @@ def _smallest_moves(matrix: sp.sparray, needed: Floats, has_spread: Bools, floor
     bounds = np.column_stack([np.zeros(len(limits)), limits])
     result = linprog(costs, sp.hstack([-matrix, matrix] * 2), -needed * scale, bounds=bounds, method="highs")
     if not result.success:
-        raise ModelError(f"the option quotes hold arbitrage that cannot be repaired; check their units ({result.message})")
+        raise ModelError(
+            f"the option quotes hold arbitrage that cannot be repaired; check their units ({result.message})"
+        )
     return np.asarray([1, -1, 1, -1] @ result.x.reshape(4, -1))
 
 
@@ -89,7 +93,9 @@ def _conditions(offsets: Ints, strikes: Floats) -> Iterator[Condition]:
     for early, late in pairwise(smiles):
         for quote in early:  # a convex smile lies below its chords, so the later chord must lie above this call
             place = int(np.searchsorted(strikes[late], strikes[quote] * (1 - 1e-12)))
-            weights, constant = _chord(late, place, place + 1, strikes, strikes[quote]) if place < len(late) else ({late[-1]: 1.0}, 0.0)
+            weights, constant = (
+                _chord(late, place, place + 1, strikes, strikes[quote]) if place < len(late) else ({late[-1]: 1.0}, 0.0)
+            )
             yield _condition("calendar", weights, constant, quote, 1.0)
         for quote in late:  # and above its chords' extensions, so this call must lie above the earlier ones
             place = int(np.searchsorted(strikes[early], strikes[quote]))

@@ -30,7 +30,9 @@ class ParInstruments:
         value = paid * (fixed + floating * np.expm1(curve.log_discount(start) - curve.log_discount(end)))
         return -row_sums(self.flows.offsets, value) / row_sums(self.flows.offsets, paid * annuity)
 
-    def bumped(self, bumps: dict[str, float], curve: Curve, old: Curve | None = None, new: Curve | None = None) -> Curve:
+    def bumped(
+        self, bumps: dict[str, float], curve: Curve, old: Curve | None = None, new: Curve | None = None
+    ) -> Curve:
         """The overlay that moves `curve`'s par rates by `bumps`. A forward curve is discounted on `old`, then `new`."""
         return self.solve(self.rates(curve, old) + [bumps.get(label, 0.0) for label in self.labels], curve, new)
 

@@ -30,7 +30,9 @@ class Pairs:
             weights = kept / self.spreads**2
             gaps = self.strikes - np.average(self.strikes, weights=weights)
             slope = np.sum(weights * gaps * self.differences) / np.sum(weights * gaps**2)
-            misses = np.abs(self.differences - np.average(self.differences, weights=weights) - slope * gaps) / self.spreads
+            misses = (
+                np.abs(self.differences - np.average(self.differences, weights=weights) - slope * gaps) / self.spreads
+            )
             kept = misses <= max(1.0, 3 * float(np.median(misses)))
         return float(-slope), float(np.sum(weights * gaps**2) ** -0.5)
 
@@ -51,7 +53,9 @@ def implied_curve(expiries: list[Pairs]) -> Curve | None:
     times, discounts, errors = np.array(found).T
     rates, weights = -np.log(discounts) / times, (times * discounts / errors) ** 2
     prior = _RATE_SPREAD**-2
-    return Curve.through(times, -times * (weights * rates + prior * np.average(rates, weights=weights)) / (weights + prior), smooth=False)
+    return Curve.through(
+        times, -times * (weights * rates + prior * np.average(rates, weights=weights)) / (weights + prior), smooth=False
+    )
 
 
 def exercise_premiums(market: SpotMarket, time: float, strikes: Floats, signs: Floats, vols: Floats) -> Floats:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-
 MAX_DEVIATIONS = 5.0
 """A quote further out than this many standard deviations carries no price to fit, and is dropped."""
 

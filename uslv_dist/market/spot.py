@@ -56,7 +56,7 @@ class Smiles:
 
     @cached_property
     def _table(self) -> tuple[Ints, Floats, Floats, Floats]:
-        return self.offsets, self.log_strikes, self.vols, spline_slopes(self.offsets, self.log_strikes, self.vols)
+        return (self.offsets, self.log_strikes, self.vols, spline_slopes(self.offsets, self.log_strikes, self.vols))
 
     def vol(self, time: Floats, log_strike: Floats) -> Floats:
         """Cubic in log strike, linear in total variance between expiries, and flat in time outside them."""

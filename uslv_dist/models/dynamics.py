@@ -77,7 +77,7 @@ class Dynamics(ABC):
         self.starts = np.append(0.0, times[:-1])
         self.vol_states = 1
         self._propagators: dict[tuple[int, int], Propagator] = {}
-        self._distributions: list[Floats] = []
+        self._distributions: dict[int, Floats] = {}
 
     @cached_property
     def parts(self) -> list[Moves]:
@@ -136,18 +136,16 @@ class Dynamics(ABC):
 
     def distribution(self, count: int) -> Floats:
         """The joint probabilities (vol state, node) after `count` intervals."""
-        known = self._distributions
-        if not known:
-            known.append(np.zeros((self.vol_states, self.grid.size)))
-            known[0][self.vol_states // 2, self.grid.origin] = 1.0
-        while len(known) <= count:
-            last = len(known) - 1
-            known.append(self.step_forward(known[last][None], self.starts[last], self.times[last])[0])
+        known = self._distributions  # keyed by count, so that threads which share a state cannot misplace one
+        if 0 not in known:
+            known[0] = np.outer(
+                np.arange(self.vol_states) == self.vol_states // 2, np.eye(1, self.grid.size, self.grid.origin)
+            )
+        for k in range(len(known) - 1, count):
+            switch = self.switch(k)
+            start = known[k] if switch is None else switch.T @ known[k]
+            known[k + 1] = self._propagate(k, start[None], float(self.times[k] - self.starts[k]), True)[0]
         return known[count]
-
-    def remember(self, distributions: list[Floats]) -> None:
-        """Take the distributions, from time 0 on, that a calibration of these dynamics already found."""
-        self._distributions = distributions
 
     def expect(self, values: Floats, time: float) -> Floats:
         """Today's expectation of each column of values at `time`."""

@@ -6,8 +6,8 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from uslv_dist.errors import ModelError
-from uslv_dist.market.shock import Move
 from uslv_dist.limits import MAX_CHAIN_STATES, MAX_NODES, MAX_VOL_STATES
+from uslv_dist.market.shock import Move
 
 _BY_FLAVOUR = {
     "ar": ("vol_of_vol", "vol_reversion", "correlation"),
@@ -95,9 +95,8 @@ class ModelSettings(BaseModel):
         if unknown := set(self.fit_parameters) - set(self.parameters(rates=False)):
             known = ", ".join(self.parameters(rates=False)) or "none"
             raise ValueError(f"fit_parameters names {', '.join(sorted(unknown))}; this flavour has: {known}")
-        size = (self.nodes or 61) * (self.second_nodes or 31) * self.states_per_clock**self.clocks
-        if self.curve_factors == 2 and size > MAX_CHAIN_STATES:
-            raise ValueError(f"the chain would have {size:,} states; the limit is {MAX_CHAIN_STATES:,}")
+        if self.chain_states > MAX_CHAIN_STATES:
+            raise ValueError(f"the chain would have {self.chain_states:,} states; the limit is {MAX_CHAIN_STATES:,}")
         return self
 
     @property
@@ -118,6 +117,12 @@ class ModelSettings(BaseModel):
             return 15 if self.correlation else 7
         return 5
 
+    @property
+    def chain_states(self) -> int:
+        """Nodes × vol states, on a rates market."""
+        nodes = (self.nodes or 161) if self.curve_factors == 1 else (self.nodes or 61) * (self.second_nodes or 31)
+        return int(nodes * self.states_per_clock ** (self.clocks if self.flavour == "ar" else 1))
+
     def parameters(self, rates: bool = True) -> tuple[str, ...]:
         """The parameters that matter to this flavour, on a rates market or on a spot asset."""
         names = list(_BY_FLAVOUR.get(self.flavour, ()))
@@ -130,6 +135,9 @@ class ModelSettings(BaseModel):
             curve = ["mean_reversion", *(_SECOND_FACTOR if self.curve_factors == 2 else ())]
             names.extend(n for n in curve if self.loading == "horizon" or not n.endswith("reversion"))
         return tuple(names)
+
+    def describe(self) -> str:
+        return f"{self.flavour.upper()}({self.curve_factors},{self.clocks})"
 
     def earliest_expiry(self, rates: bool) -> float:
         """`first_expiry`, with its default filled in.

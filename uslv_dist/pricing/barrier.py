@@ -54,7 +54,9 @@ def _continuous(terms: SpotTerms, market: SpotMarket, dynamics: Dynamics, values
         times = np.union1d(times, market.event_times[(market.event_times > now) & (market.event_times < terms.expiry)])
     middles = (times[1:] + times[:-1]) / 2
     risky, cash = market.levels(middles, terms.expiry)
-    steps = zip(pairwise(times - now), (terms.barrier - cash) / risky - 1, _when_hit(terms, market, middles), strict=True)
+    steps = zip(
+        pairwise(times - now), (terms.barrier - cash) / risky - 1, _when_hit(terms, market, middles), strict=True
+    )
     for (start, end), level, hit in reversed(list(steps)):
         barrier = Barrier(float(level), terms.direction > 0)
         alive = barrier.share_alive(dynamics.grid.axes[0])
@@ -66,7 +68,12 @@ def _monitored(terms: SpotTerms, market: SpotMarket, dynamics: Dynamics, values:
     times = np.array([time for time in terms.monitoring if time > market.elapsed])
     risky, cash = market.levels(times, terms.expiry)
     levels = risky[:, None] * (1 + dynamics.grid.axes[0]) + cash[:, None]
-    checks = zip(times - market.elapsed, step(terms.direction * (terms.barrier - levels)), _when_hit(terms, market, times), strict=True)
+    checks = zip(
+        times - market.elapsed,
+        step(terms.direction * (terms.barrier - levels)),
+        _when_hit(terms, market, times),
+        strict=True,
+    )
     later = terms.expiry - market.elapsed
     for time, alive, hit in reversed(list(checks)):
         values, later = hit + alive * (dynamics.roll_back(values, time, later) - hit), time

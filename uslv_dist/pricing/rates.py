@@ -30,7 +30,9 @@ def model_free_values(block: RatesBlock, market: RatesMarket) -> Floats:
         end, time = flows.days[1], np.maximum(flows.amounts[3] - market.elapsed, 0.0)
         length = (end - flows.days[0]) / DAYS_PER_YEAR
         vol = moved_vols(market.caplets.vol(end, strike[owner] - drift), market.vol_moves, time, length)
-        options = np.maximum(rows, 0.0) + size * time_value(rows / size, np.zeros(len(rows)), vol * np.sqrt(time), False)[0]
+        options = (
+            np.maximum(rows, 0.0) + size * time_value(rows / size, np.zeros(len(rows)), vol * np.sqrt(time), False)[0]
+        )
         values = values + np.where(caplets != 0, caplets * row_sums(flows.offsets, options), 0.0)
     return np.asarray(values)
 

@@ -97,7 +97,9 @@ class RatesResolver:
             months = trade.frequency or self.conventions.fixed_frequency
             every = trade.exercise_frequency or months
             if every % months:
-                warnings.append("exercise_frequency is no multiple of the fixed periods; each exercise enters whole ones")
+                warnings.append(
+                    "exercise_frequency is no multiple of the fixed periods; each exercise enters whole ones"
+                )
             entered = starts[:: every // months] if every % months == 0 else self._between(starts, every)
             days = [add_business_days(calendar, start, -lag) for start in entered]
             if expiry is not None:

@@ -74,7 +74,10 @@ class History:
         usable = usable[-count:] if count else usable
         first, last = earlier[usable[0]], later[usable[-1]]
         tallies = {
-            "rows without data (holidays) were stepped over": last - first + 1 - np.isin(rows, range(first, last + 1)).sum(),
+            "rows without data (holidays) were stepped over": last
+            - first
+            + 1
+            - np.isin(rows, range(first, last + 1)).sum(),
             f"changes across gaps of over {LONGEST_GAP} days were left out": usable[-1] - usable[0] + 1 - len(usable),
             "changes lack a pillar, which its neighbours span": np.isnan(values[usable]).any(axis=1).sum(),
         }

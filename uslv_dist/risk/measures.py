@@ -48,4 +48,6 @@ def tail_of(pnl: Floats, confidence: float) -> Tail:
     high, low = np.searchsorted(chances, [_EACH_TAIL, 1 - _EACH_TAIL])
     var_low, var_high = losses[max(min(low, count - 1), rank - 1)], losses[min(max(high - 1, 0), rank - 1)]
     error = _NORMAL_QUANTILE * float(np.maximum(losses - var, 0.0).std()) / (math.sqrt(count) * (1 - confidence))
-    return Tail(var, es, float(var_low), float(var_high), es - error, es + error, count, order[:rank], weights, high < 1)
+    return Tail(
+        var, es, float(var_low), float(var_high), es - error, es + error, count, order[:rank], weights, high < 1
+    )

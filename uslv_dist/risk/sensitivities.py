@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from uslv_dist.arrays import BP
+from uslv_dist.digest import digest
 from uslv_dist.errors import ModelError
 from uslv_dist.market import Market, RatesMarket, SpotMarket
 from uslv_dist.market.calendars import Tenor, add_business_days
@@ -44,6 +46,10 @@ class Sensitivity:
     parents: tuple["Sensitivity", ...] = ()
     """The two factors of a cross-gamma."""
 
+    @cached_property
+    def key(self) -> str:
+        return digest(self.shocks)
+
     def touches(self, exposure: Exposure) -> bool:
         if self.parents:
             return all(parent.touches(exposure) for parent in self.parents)
@@ -61,7 +67,9 @@ class Sensitivity:
         if settings is None:
             return False
         names = {change.name for move in own for change in move.parameters}
-        return any(move.speed_factors or move.vol_dynamics for move in own) or bool(names & set(settings.parameters(rates)))
+        return any(move.speed_factors or move.vol_dynamics for move in own) or bool(
+            names & set(settings.parameters(rates))
+        )
 
 
 @dataclass(frozen=True)
@@ -84,7 +92,9 @@ class BumpSettings:
     sticky: Sticky | None = None
 
 
-def sensitivities(bumps: BumpSettings, markets: Sequence[Market], models: Sequence[tuple[ModelSettings, bool]]) -> list[Sensitivity]:
+def sensitivities(
+    bumps: BumpSettings, markets: Sequence[Market], models: Sequence[tuple[ModelSettings, bool]]
+) -> list[Sensitivity]:
     """`models` are the settings in use, each with whether it serves a rates market."""
     makers = {
         "curve": lambda: _curves(bumps, markets),
@@ -94,7 +104,9 @@ def sensitivities(bumps: BumpSettings, markets: Sequence[Market], models: Sequen
         "sf": lambda: _speed_factors(bumps, markets),
         "model": lambda: _parameters(bumps, models),
         "theta": lambda: _theta(markets),
-        "exoticness": lambda: [_one_sided("exoticness", bumps.dynamics_size, Shock((Move(vol_dynamics=bumps.dynamics_size),)))],
+        "exoticness": lambda: [
+            _one_sided("exoticness", bumps.dynamics_size, Shock((Move(vol_dynamics=bumps.dynamics_size),)))
+        ],
     }
     return [found for kind, make in makers.items() if kind in bumps.kinds for found in make()]
 
@@ -111,7 +123,9 @@ def cross_gamma(first: Sensitivity, second: Sensitivity) -> Sensitivity:
     return Sensitivity(name, first.shift, shocks, (0.0,) * 4, (0.25, -0.25, -0.25, 0.25), parents=(first, second))
 
 
-def _central(name: str, size: float, bumps: BumpSettings, moves: list[Move], support: tuple[float, float] = (0.0, math.inf)) -> Sensitivity:
+def _central(
+    name: str, size: float, bumps: BumpSettings, moves: list[Move], support: tuple[float, float] = (0.0, math.inf)
+) -> Sensitivity:
     recalibrate = bumps.recalibrate or moves[0].moves_vols
     return Sensitivity(name, size, tuple(Shock((move,), recalibrate, bumps.sticky) for move in moves), support=support)
 
@@ -132,7 +146,9 @@ _PARALLEL = ("parallel", TermShift.parallel(1.0), 0.0, math.inf)
 
 
 def _surface(across: TermShift, along: TermShift, size: float) -> SurfaceShift:
-    return SurfaceShift(across.times, along.times, tuple(tuple(size * a * b for b in along.values) for a in across.values))
+    return SurfaceShift(
+        across.times, along.times, tuple(tuple(size * a * b for b in along.values) for a in across.values)
+    )
 
 
 def _both(size: float) -> tuple[float, float]:
@@ -141,7 +157,9 @@ def _both(size: float) -> tuple[float, float]:
 
 def _curves(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivity]:
     currencies = [name for market in markets for name in (market.currency, getattr(market, "foreign", "")) if name]
-    for currency, (label, tent, start, _) in product(dict.fromkeys(currencies), [_PARALLEL, *_tents(bumps.curve_tenors, bumps.buckets)]):
+    for currency, (label, tent, start, _) in product(
+        dict.fromkeys(currencies), [_PARALLEL, *_tents(bumps.curve_tenors, bumps.buckets)]
+    ):
         shifts = [TermShift(tent.times, tuple(size * v for v in tent.values)) for size in _both(bumps.curve_size)]
         moves = [Move(currency, curve=shift) for shift in shifts]
         yield _central(f"curve/{currency}/{label}", bumps.curve_size, bumps, moves, (start, math.inf))
@@ -152,14 +170,19 @@ def _par_rates(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensi
         if isinstance(market, RatesMarket):
             labels = market.par_labels()
             for label, chosen in [("parallel", labels), *((label, (label,)) for label in labels if bumps.buckets)]:
-                moves = [Move(market.name, par=tuple((name, size) for name in chosen)) for size in _both(bumps.curve_size)]
+                moves = [
+                    Move(market.name, par=tuple((name, size) for name in chosen)) for size in _both(bumps.curve_size)
+                ]
                 yield _central(f"par/{market.name}/{label}", bumps.curve_size, bumps, moves)
 
 
 def _vols(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivity]:
     for market in markets:
         rates = isinstance(market, RatesMarket)
-        size, expiries = bumps.normal_vol_size if rates else bumps.black_vol_size, _tents(bumps.vol_expiries, bumps.buckets)
+        size, expiries = (
+            bumps.normal_vol_size if rates else bumps.black_vol_size,
+            _tents(bumps.vol_expiries, bumps.buckets),
+        )
         tenors = list(_tents(bumps.vol_tenors, bumps.buckets)) if rates else [_PARALLEL]
         for expiry, tenor in [(_PARALLEL, _PARALLEL), *product(expiries, tenors)]:
             label = expiry[0] if tenor is _PARALLEL else f"{expiry[0]}/{tenor[0]}"
@@ -177,12 +200,17 @@ def _spots(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivi
 
 def _speed_factors(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivity]:
     strikes = bumps.sf_strikes
-    across = [(f"{z:+g}sd", TermShift(strikes, tuple(row.tolist()))) for z, row in zip(strikes, np.eye(len(strikes)), strict=True)]
+    across = [
+        (f"{z:+g}sd", TermShift(strikes, tuple(row.tolist())))
+        for z, row in zip(strikes, np.eye(len(strikes)), strict=True)
+    ]
     buckets = [
         (f"{time}/{strike}", by_time, by_strike, start)
         for (time, by_time, start, _), (strike, by_strike) in product(_tents(bumps.sf_times, bumps.buckets), across)
     ]
-    for market, (label, by_time, by_strike, start) in product(markets, [("parallel", _PARALLEL[1], _PARALLEL[1], 0.0), *buckets]):
+    for market, (label, by_time, by_strike, start) in product(
+        markets, [("parallel", _PARALLEL[1], _PARALLEL[1], 0.0), *buckets]
+    ):
         moves = [Move(market.name, speed_factors=_surface(by_time, by_strike, size)) for size in _both(bumps.sf_size)]
         yield _central(f"sf/{market.name}/{label}", bumps.sf_size, bumps, moves, (start, math.inf))
 
@@ -203,7 +231,7 @@ def _parameters(bumps: BumpSettings, models: Sequence[tuple[ModelSettings, bool]
         moves = [parameter_move(name, bump) for bump in _both(size)]
         up, down = map(possible, moves)
         both = _central(f"model/{name}", size, bumps, moves)
-        yield both if up == down else _one_sided(both.name, size, both.shocks[0 if up else 1], 1.0 if up else -1.0)
+        yield (both if up == down else _one_sided(both.name, size, both.shocks[0 if up else 1], 1.0 if up else -1.0))
 
 
 def _theta(markets: Sequence[Market]) -> Iterator[Sensitivity]:

@@ -1,0 +1,1 @@
+"""What `uslv_dist` exports."""

@@ -1,0 +1,171 @@
+"""Checking, calibrating, running and submitting jobs."""
+
+import os
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from uslv_dist.api.results import Calibration, Check, Result
+from uslv_dist.errors import InputError, Problem
+from uslv_dist.inputs.job import Inputs, JobLike, load_job
+from uslv_dist.report import FILES, write_reports
+from uslv_dist.runtime import service
+from uslv_dist.runtime.cluster import Where, connect
+from uslv_dist.runtime.estimate import estimate
+from uslv_dist.runtime.output import exclusive
+from uslv_dist.runtime.plan import Plan
+from uslv_dist.runtime.progress import silent
+from uslv_dist.runtime.run import Request, calibrate_ladder, model_notes, run_job
+from uslv_dist.runtime.stages import COUNTS
+from uslv_dist.runtime.stored import open_stored
+from uslv_dist.runtime.tables import CALIBRATION_COLUMNS, calibration_rows
+from uslv_dist.store.cube import CUBE, Cube
+from uslv_dist.store.storage import absolute_url, open_storage
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Path = str | os.PathLike[str]
+Book = Path | pd.DataFrame | None
+Progress = Callable[[str, int, int], None] | None
+
+
+def _load(job: JobLike, book: Book, purpose: str = "run") -> Inputs:
+    source = book if book is None or isinstance(book, pd.DataFrame) else absolute_url(book)
+    with threadpool_limits(1):  # the last bits of a curve would otherwise depend on the machine's threads
+        return load_job(job, open_stored, source, purpose)
+
+
+def _request(job: JobLike, book: Book, out: Path, store: Path | None) -> Request:
+    started = time.perf_counter()
+    inputs, folder = _load(job, book), absolute_url(out)
+    url = absolute_url(store) if store else f"{folder}/store"
+    return Request(inputs, folder, url, write_reports, FILES, time.perf_counter() - started)
+
+
+def check(job: JobLike, *, book: Book = None) -> Check:
+    """Read and validate everything, and estimate the work. Nothing is calibrated or written."""
+    try:
+        inputs = _load(job, book)
+    except InputError as error:
+        return Check(error.problems, (), {})
+    failed = tuple(Problem(f"{p.reason} (trade {p.trade_id})") for p in inputs.positions if p.status == "failed")
+    warned = sum(position.status == "ok" and bool(position.reason) for position in inputs.positions)
+    notes = [*map(str, inputs.notes), *([f"{warned} trades have a warning, which npv.csv will give"] if warned else [])]
+    return Check(failed, tuple(notes), estimate(Plan(inputs)))
+
+
+def run(
+    job: JobLike,
+    out: Path,
+    *,
+    book: Book = None,
+    store: Path | None = None,
+    client: "Client | None" = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    tls: Path | None = None,
+    progress: Progress = None,
+) -> Result:
+    """Run a job into the folder `out`. Run again, it resumes.
+
+    `job` is the path of a job file, a `Job`, or a mapping with the same keys. `book` replaces the job's own.
+    The store defaults to `out/store`. The work goes to `client`, to `scheduler`, or else to `workers` local
+    processes. `progress` is called with (stage, done, total).
+
+    Raises `InputError` or `RunError`. Trades and cells that fail raise nothing: see `Result.complete`.
+    """
+    where, request = Where(client, scheduler, workers, tls), _request(job, book, out, store)
+    with threadpool_limits(1):
+        run_job(request, partial(connect, where), progress or silent)
+    return Result(request.out)
+
+
+def calibrate(
+    job: JobLike,
+    store: Path,
+    *,
+    name: str | None = None,
+    client: "Client | None" = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    tls: Path | None = None,
+    progress: Progress = None,
+) -> Calibration:
+    """Calibrate the whole ladder, and store it with its markets under `name`, by default the valuation date.
+
+    A later job can then give `state = "store#name"` in place of all its market files.
+    """
+    where, inputs = Where(client, scheduler, workers, tls), _load(job, None, "calibrate")
+    name, url = name or inputs.as_of.isoformat(), absolute_url(store)
+    with threadpool_limits(1):
+        plan, calibrated, counts = calibrate_ladder(inputs, url, name, partial(connect, where), progress or silent)
+    return Calibration(
+        store=url,
+        name=name,
+        models=tuple(calibrated),
+        fit=pd.DataFrame(calibration_rows(plan, calibrated), columns=CALIBRATION_COLUMNS),
+        failures={label: one.failure for label, one in calibrated.items() if one.failure},
+        notes=(*map(str, inputs.notes), *model_notes(calibrated)),
+        counts={key: counts[key] for key in COUNTS[:2]},
+    )
+
+
+def rebuild_reports(out: Path) -> Result:
+    """Write the CSV reports and report.html again, from `results.zarr` alone."""
+    result, storage = Result(out), open_storage(out)
+    with exclusive(storage):
+        write_reports(Cube(storage, CUBE).verify(), storage, "")
+    return result
+
+
+def submit(
+    job: JobLike,
+    out: Path,
+    *,
+    book: Book = None,
+    store: Path | None = None,
+    client: "Client | None" = None,
+    scheduler: str | None = None,
+    tls: Path | None = None,
+) -> str:
+    """Hand a job to a standing cluster, and return its id. The workers must be able to write `out`."""
+    if client is None and scheduler is None:
+        raise InputError(Problem("submit needs a standing cluster", "Give its scheduler's address"))
+    where, request = Where(client, scheduler, None, tls), _request(job, book, out, store)
+    with connect(where) as connected:
+        service.submit_job(connected, request)
+    return request.id
+
+
+def _maybe(client: "Client | None", scheduler: str | None, tls: Path | None) -> Any:
+    return connect(Where(client, scheduler, None, tls)) if client or scheduler else nullcontext()
+
+
+def status(
+    job: Path | None = None, *, client: "Client | None" = None, scheduler: str | None = None, tls: Path | None = None
+) -> list[dict[str, Any]]:
+    """The status of a job, by its output folder or, on a cluster, its id; or of every job on the cluster.
+
+    Each has `id`, `state`, `out`, `stage`, `done`, `total` and `message`. The state is one of queued, running,
+    finished, failed, cancelled, interrupted and lost.
+    """
+    with _maybe(client, scheduler, tls) as connected:
+        if job is None and connected is None:
+            raise InputError(
+                Problem("status needs a job or a cluster", "Give an output folder, or a scheduler's address")
+            )
+        return service.statuses(connected) if job is None else [service.find_status(os.fspath(job), connected)]
+
+
+def cancel(
+    job: Path, *, client: "Client | None" = None, scheduler: str | None = None, tls: Path | None = None
+) -> dict[str, Any]:
+    """Stop a job, named as for `status`, and return its status. What it finished is kept."""
+    with _maybe(client, scheduler, tls) as connected:
+        return service.cancel_job(os.fspath(job), connected)

@@ -1,0 +1,164 @@
+"""The job commands."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import uslv_dist
+from uslv_dist.cli import store_commands
+from uslv_dist.cli.exits import BAD_INPUT, FAILED, INCOMPLETE, exit_codes
+
+app = typer.Typer(
+    help="Values, risk and stresses of derivatives books under the USLV model, on Dask.",
+    epilog="Exit codes: 0 all done; 1 the run failed; 2 bad input; 3 finished, but some trades or cells failed.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+app.add_typer(store_commands.app, name="store")
+
+JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="A job file.")]
+JobName = Annotated[str, typer.Argument(metavar="JOB", help="An output folder or, with --scheduler, a job's id.")]
+Out = Annotated[str, typer.Option(metavar="DIR", help="The output folder or URL.")]
+Store = Annotated[str | None, typer.Option(metavar="URL", help="Where states and pieces are kept. Default: DIR/store.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Local worker processes. Default: one per core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A standing Dask scheduler.")]
+Tls = Annotated[Path | None, typer.Option(metavar="DIR", help="A folder with ca.pem, client.pem and client.key.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"uslv-dist {uslv_dist.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Only the options before a command."""
+
+
+@app.command()
+def demo(out: Out = "uslv-demo", workers: Workers = None) -> None:
+    """Run a generated market and book on a local cluster."""
+    with exit_codes():
+        from uslv_dist.samples import write_demo
+
+        job = write_demo(Path(out) / "inputs")
+    print(f"The demo's job and files are in {job.parent}")
+    run(job, out, workers=workers)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")]) -> None:
+    """Write a small commented job to start from."""
+    with exit_codes():
+        from uslv_dist.samples import write_starter
+
+        job = write_starter(folder)
+    print(f"Wrote {job} and its files. Next:\n  uslv check {job}\n  uslv run {job} --out {folder / 'out'}")
+
+
+@app.command()
+def check(job: JobFile) -> None:
+    """Validate everything, list all problems, and estimate the work."""
+    with exit_codes():
+        from uslv_dist.cli import display
+
+        found = uslv_dist.check(job)
+        display.show_check(found)
+    raise typer.Exit(BAD_INPUT if found.problems else 0)
+
+
+@app.command()
+def calibrate(
+    job: JobFile,
+    store: Annotated[str, typer.Option(metavar="URL", help="Where to keep it.")],
+    name: Annotated[str | None, typer.Option(help="Default: the valuation date.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    tls: Tls = None,
+) -> None:
+    """Calibrate the whole ladder and store it with its markets."""
+    with exit_codes():
+        from uslv_dist.cli import display
+
+        with display.progress() as tell:
+            done = uslv_dist.calibrate(
+                job, store, name=name, workers=workers, scheduler=scheduler, tls=tls, progress=tell
+            )
+        display.show_calibration(done)
+    raise typer.Exit(INCOMPLETE if done.failures else 0)
+
+
+@app.command()
+def run(
+    job: JobFile, out: Out, store: Store = None, workers: Workers = None, scheduler: Scheduler = None, tls: Tls = None
+) -> None:
+    """Run a job. Run again, it resumes."""
+    with exit_codes():
+        from uslv_dist.cli import display
+
+        with display.progress() as tell:
+            result = uslv_dist.run(job, out, store=store, workers=workers, scheduler=scheduler, tls=tls, progress=tell)
+        display.show_result(result)
+    raise typer.Exit(0 if result.complete else INCOMPLETE)
+
+
+@app.command()
+def submit(
+    job: JobFile,
+    out: Out,
+    scheduler: Annotated[str, typer.Option(metavar="ADDRESS", help="A standing Dask scheduler.")],
+    store: Store = None,
+    tls: Tls = None,
+) -> None:
+    """Hand a job to a standing cluster, and print its id."""
+    with exit_codes():
+        print(uslv_dist.submit(job, out, store=store, scheduler=scheduler, tls=tls))
+
+
+@app.command()
+def status(
+    job: Annotated[
+        str | None, typer.Argument(metavar="[JOB]", help="An output folder or, with --scheduler, a job's id.")
+    ] = None,
+    scheduler: Scheduler = None,
+    tls: Tls = None,
+    wait: Annotated[bool, typer.Option("--wait", help="Wait until it ends, and exit with its code.")] = False,
+) -> None:
+    """Show how a job, or every job on a cluster, is getting on."""
+    with exit_codes():
+        from uslv_dist.cli import display
+
+        while True:
+            found = uslv_dist.status(job, scheduler=scheduler, tls=tls)
+            if not wait or not any(one["state"] in ("queued", "running") for one in found):
+                break
+            time.sleep(1)
+        display.show_statuses(found)
+    if wait and any(one["state"] != "finished" for one in found):
+        raise typer.Exit(FAILED)
+    raise typer.Exit(INCOMPLETE if wait and any(one.get("failures") for one in found) else 0)
+
+
+@app.command()
+def cancel(job: JobName, scheduler: Scheduler = None, tls: Tls = None) -> None:
+    """Stop a job. What it finished is kept."""
+    with exit_codes():
+        from uslv_dist.cli import display
+
+        display.show_statuses([uslv_dist.cancel(job, scheduler=scheduler, tls=tls)])
+
+
+@app.command()
+def report(out: Annotated[str, typer.Argument(metavar="DIR", help="The output folder of a finished run.")]) -> None:
+    """Rebuild the reports from the cube."""
+    with exit_codes():
+        print(f"Rebuilt the CSV reports and {uslv_dist.rebuild_reports(out).out}/report.html")

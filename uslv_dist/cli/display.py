@@ -1,0 +1,168 @@
+"""Progress and summaries for the terminal."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
+
+from uslv_dist.report.formats import money, percent
+from uslv_dist.risk.portfolios import TOTAL
+
+if TYPE_CHECKING:
+    from uslv_dist import Calibration, Check, Result
+
+_LOG_SECONDS = 10
+_MOST_LINES = 8
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Bars on a terminal. In a log, a line for each stage and then one every few seconds."""
+    if not sys.stderr.isatty():
+        last: dict[str, float] = {}
+
+        def log(stage: str, done: int, total: int) -> None:
+            if time.monotonic() - last.get(stage, -_LOG_SECONDS) >= _LOG_SECONDS:
+                last[stage] = time.monotonic()
+                print(f"{stage}: {done} of {total}" if total > 1 else stage, file=sys.stderr, flush=True)
+
+        yield log
+        return
+    stages: dict[str, TaskID] = {}
+    with Progress(
+        "{task.description}",
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        console=Console(stderr=True),
+        refresh_per_second=4,
+    ) as bars:
+
+        def draw(stage: str, done: int, total: int) -> None:
+            if stage not in stages:
+                stages[stage] = bars.add_task(stage)
+            bars.update(stages[stage], completed=done, total=total)
+
+        yield draw
+
+
+def _lines(title: str, lines: Sequence[str], source: str = "") -> None:
+    shown = lines[:_MOST_LINES] if source else lines
+    if lines:
+        print(f"\n{title}\n" + "\n".join(f"  {line}" for line in shown))
+    if len(shown) < len(lines):
+        print(f"  … and {len(lines) - len(shown):,} more in {source}")
+
+
+def _figure(label: str, value: float, failed: int, extra: str = "") -> str:
+    return f"{label:<44} {money(value):>16}{extra}" + (f"  (lacks {failed:,} failed trades)" if failed else "")
+
+
+def _fit(fit: pd.DataFrame) -> str:
+    counts, worst = fit["status"].value_counts(), fit.loc[fit["status"] == "fitted", "error_bp"].abs().max()
+    within = "" if pd.isna(worst) else f" (largest error {worst:.3g} bp of vol)"
+    return f"Quotes: {counts.get('fitted', 0):,} fitted{within}, {counts.get('repaired', 0):,} repaired, {counts.get('dropped', 0):,} dropped."
+
+
+def _total(result: "Result", table: str) -> list[dict[Any, Any]]:
+    frame = result.table(table)
+    return list(frame[frame["portfolio"] == TOTAL].to_dict("records")) if len(frame) else []
+
+
+def show_result(result: "Result") -> None:
+    summary, counts, trades = result.summary, result.record["counts"], result.npv
+    valued = summary["trades"] - summary["failed_trades"]
+    print(
+        f"\n{valued:,} of {summary['trades']:,} trades valued, in {summary['scenarios']:,} scenarios and {summary['factors']:,} sensitivities, in {sum(result.record['timings'].values()):.1f} s."
+    )
+    print(
+        f"Calibrations: {counts['calibrations_computed']:,} computed, {counts['calibrations_reused']:,} reused. Chunks: {counts['chunks_computed']:,} computed, {counts['chunks_reused']:,} reused."
+    )
+    if len(fit := result.calibration):
+        print(_fit(fit))
+    _lines(
+        f"Value, {result.currency}", [_figure("NPV", row["npv"], row["failed"]) for row in _total(result, "portfolios")]
+    )
+    whole = [
+        row
+        for row in _total(result, "sensitivity_totals")
+        if row["delta"] and (row["factor"].endswith("/parallel") or row["factor"].count("/") < 2)
+    ]
+    whole.sort(key=lambda row: not row["factor"].startswith(("curve/", "vol/", "model/")))
+    _lines(
+        "Delta per bump",
+        [_figure(row["factor"], row["delta"], row["failed"]) for row in whole],
+        "sensitivity_totals.csv",
+    )
+    stresses = sorted(_total(result, "stress"), key=lambda row: (not pd.isna(row["pnl"]), row["pnl"]))
+    _lines(
+        "Stress P&L, worst first",
+        [_figure(row["scenario"], row["pnl"], row["failed"]) for row in stresses],
+        "stress.csv",
+    )
+    _lines(
+        "VaR, as a loss",
+        [
+            _figure(f"{r['name']} {percent(r['confidence'])}", r["var"], r["failed"], f"   ES {money(r['es'])}")
+            for r in _total(result, "var")
+        ],
+        "var.csv",
+    )
+    warned = int(((trades["status"] == "ok") & (trades["reason"] != "")).sum())
+    _lines("Notes", [*([f"{warned:,} trades have a warning in npv.csv"] if warned else []), *result.notes], "run.json")
+    _lines(
+        "FAILED trades",
+        [f"{row.trade_id}: {row.reason}" for row in trades[trades["status"] == "failed"].itertuples()],
+        "npv.csv",
+    )
+    cells = [
+        f"{row.scenario}, {row.trades:,} trades on {row.model}: {row.reason}"
+        for row in result.table("failures").itertuples()
+    ]
+    _lines("FAILED cells", cells, "failures.csv")
+    print(f"\nReport: {result.out}/report.html")
+
+
+def show_calibration(done: "Calibration") -> None:
+    counts = done.counts
+    print(
+        f"\n{len(done.models):,} models: {counts['calibrations_computed']:,} calibrated, {counts['calibrations_reused']:,} reused."
+    )
+    print(_fit(done.fit))
+    _lines("Notes", done.notes)
+    _lines("FAILED", [f"{label}: {reason}" for label, reason in done.failures.items()])
+    print(f'\nUse it in a market with: state = "{done.store}#{done.name}"')
+
+
+def show_check(found: "Check") -> None:
+    for problem in found.problems:
+        print(f"error: {problem}")
+    _lines("Notes", found.notes)
+    if size := found.estimate:
+        print(
+            f"\n{size['trades']:,} trades on {size['models']:,} models, in {size['scenarios']:,} scenarios and {size['factors']:,} sensitivities."
+        )
+        print(
+            f"Estimate: {size['tasks']:,} tasks and {size['core_seconds']:,.0f} core-seconds; disk {size['disk_bytes'] / 1e6:,.0f} MB;"
+        )
+        print(
+            f"memory {size['client_memory_bytes'] / 1e6:,.0f} MB in the client and {size['worker_memory_bytes'] / 1e6:,.0f} MB in each worker."
+        )
+    outcome = " The job would run, and these trades would fail." if found.problems and found.estimate else ""
+    print(f"\n{len(found.problems) or 'No'} problem{'s' * (len(found.problems) != 1)}.{outcome}")
+
+
+def show_statuses(statuses: list[dict[str, Any]]) -> None:
+    for status in statuses:
+        detail = status["message"] or (
+            f"{status['stage']}, {status['done']} of {status['total']}" if status["state"] == "running" else ""
+        )
+        detail = f"{status['failures']:,} trades or cells failed" if status.get("failures") else detail
+        print(f"{status['id']}  {status['state']:<11} {status['out']}  {detail}".rstrip())
+    if not statuses:
+        print("No jobs have been submitted to this cluster.")

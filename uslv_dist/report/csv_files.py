@@ -1,0 +1,61 @@
+"""The CSV reports. Users' text stays text when a spreadsheet opens them."""
+
+import io
+import re
+
+import pandas as pd
+
+from uslv_dist.report.frames import TABLES, Frames
+from uslv_dist.store.cube import Cube
+from uslv_dist.store.storage import Storage
+
+SPREADSHEET = "npv.xlsx"
+_FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
+_NUMBER_LIKE = re.compile(r"0\d+|\d{16,}|\d+[eE]\d+|\d+[-/]\d+(?:[-/]\d+)?|\d+\.\d*0|[=@+-].*")
+_SPREADSHEET_ROWS = 200_000
+
+
+def _defused(frame: pd.DataFrame) -> pd.DataFrame:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    for name in [name for name in frame if pd.api.types.is_string_dtype(frame[name])]:
+        if risky := {text: f"'{text}" for text in frame[name].unique() if _FORMULA.match(text)}:
+            frame = frame.assign(**{name: frame[name].map(lambda text, risky=risky: risky.get(text, text))})
+    return frame
+
+
+def write_csv_files(cube: Cube, out: Storage, prefix: str) -> None:
+    frames = Frames(cube)
+    for name in TABLES:
+        parts = frames.parts(name)
+        if (first := next(parts, None)) is not None:
+            with out.writing(f"{prefix}{name}.csv") as file:
+                file.write(_defused(first).to_csv(index=False, lineterminator="\n", na_rep="NaN").encode())
+                for part in parts:
+                    file.write(
+                        _defused(part).to_csv(index=False, header=False, lineterminator="\n", na_rep="NaN").encode()
+                    )
+    trades = frames.trades
+    if len(trades) <= _SPREADSHEET_ROWS and any(map(_NUMBER_LIKE.fullmatch, trades["trade_id"])):
+        out.write(prefix + SPREADSHEET, _workbook(trades))
+
+
+def _workbook(frame: pd.DataFrame) -> bytes:
+    """A CSV cannot stop a spreadsheet from reading 007 as 7. A workbook can, since its cells are typed."""
+    from openpyxl import Workbook  # slow to import
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book, data = Workbook(write_only=True), io.BytesIO()
+    sheet = book.create_sheet("npv")
+
+    def cell(value: object) -> object:
+        if not isinstance(value, str):
+            return "NaN" if pd.isna(value) else value
+        typed = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        typed.data_type = "s"
+        return typed
+
+    for row in (frame.columns, *frame.itertuples(index=False)):
+        sheet.append([cell(value) for value in row])
+    book.save(data)
+    return data.getvalue()

@@ -1,0 +1,199 @@
+"""report.html: one offline page, with headline figures and failures first. Its size does not grow with the book."""
+
+import re
+from collections.abc import Iterator
+
+import jinja2
+import pandas as pd
+
+from uslv_dist.report import charts
+from uslv_dist.report.blocks import Block, Column, Section, Tile, count, listed, table
+from uslv_dist.report.formats import compact, money, percent
+from uslv_dist.report.frames import Frames
+from uslv_dist.report.risk_sections import RiskSections
+from uslv_dist.risk.portfolios import TOTAL
+from uslv_dist.store.cube import Cube
+
+
+def render_page(cube: Cube) -> str:
+    frames = Frames(cube)
+    risk, fit = RiskSections(frames), frames.whole("calibration")
+    sections = [*_failures(frames), _book(frames), *risk.sections(), *_models(frames, fit), _notes(frames)]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("uslv_dist.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.get_template("report.html").render(
+        tiles=list(_tiles(frames, risk, fit)), sections=sections, **cube.attributes
+    )
+
+
+def _tiles(frames: Frames, risk: RiskSections, fit: pd.DataFrame) -> Iterator[Tile]:
+    def tile(label: str, value: float, detail: str, failed: int) -> Tile:
+        return Tile(label, compact(value), f"{detail}; lacks {failed:,} failed" if failed else detail, failed > 0)
+
+    whole = frames.whole("portfolios").iloc[0]
+    yield tile("Net present value", whole["npv"], f"{whole['trades']:,} trades", whole["failed"])
+    if len(risk.var):
+        totals = risk.var[risk.var["portfolio"] == TOTAL]
+        for row in totals.loc[totals.groupby("name", sort=False)["confidence"].idxmax()].head(3).to_dict("records"):
+            days = re.findall(r"\d+-day", frames.sets.set_index("name").loc[row["name"], "method"])[-1]
+            yield tile(
+                f"{days} VaR {percent(row['confidence'])}: {row['name']}",
+                row["var"],
+                f"a loss; ES {compact(row['es'])}",
+                row["failed"],
+            )
+    if (worst := risk.worst_stress) is not None:
+        yield tile("Worst stress P&L", worst["pnl"], worst["scenario"], worst["failed"])
+    if len(risk.totals):
+        totals = risk.totals[
+            (risk.totals["portfolio"] == TOTAL) & risk.totals["factor"].str.fullmatch(r"curve/[^/]+/parallel")
+        ]
+        for row in totals.sort_values("delta", key=abs, ascending=False).head(1).to_dict("records"):
+            yield tile(
+                f"{row['factor'].split('/')[1]} rates delta", row["delta"], f"per {row['bump']} rise", row["failed"]
+            )
+    if len(fit):
+        used, fitted = (fit["status"] != "dropped").sum(), (fit["status"] == "fitted").sum()
+        yield Tile("Quotes fitted", f"{fitted:,}", f"{used - fitted:,} repaired, {len(fit) - used:,} dropped")
+
+
+def _failures(frames: Frames) -> Iterator[Section]:
+    trades, cells, blocks = frames.trades, frames.whole("failures"), []
+    failed = trades[trades["status"] == "failed"]
+    if len(failed):
+        columns: list[Column] = [
+            ("Trade", "trade_id", None),
+            ("Portfolio", "portfolio", None),
+            ("Reason", "reason", None),
+        ]
+        blocks.append(
+            table("Trades with no value", failed, columns, 25, "npv.csv", "They are missing from every total.")
+        )
+    if len(cells):
+        grouped = cells.groupby("scenario", sort=False).agg(
+            failed=("trades", "sum"), models=("model", "nunique"), reason=("reason", "first")
+        )
+        columns = [
+            ("Scenario or factor", "scenario", None),
+            ("Failed trades", "failed", count),
+            ("Models", "models", count),
+            ("First reason", "reason", None),
+        ]
+        blocks.append(
+            table(
+                "Scenarios in which trades failed",
+                grouped.reset_index(),
+                columns,
+                25,
+                "failures.csv",
+                "They are missing from that scenario's totals.",
+            )
+        )
+    if blocks:
+        yield Section("failures", "Failures", "", blocks)
+
+
+def _book(frames: Frames) -> Section:
+    trades, tree = frames.trades, frames.whole("portfolios")
+    shallow = tree.iloc[tree["portfolio"].str.count("/").argsort(kind="stable")]
+    tree = pd.concat([shallow.head(25).sort_index(), shallow.iloc[25:]])
+    sizes: list[Column] = [("NPV", "npv", money), ("Trades", "trades", count), ("Failed", "failed", count)]
+    products = trades.assign(npv=trades["npv"] * frames.rates(), failed=trades["status"] == "failed").groupby(
+        ["underlying", "product"]
+    )
+    totals = (
+        products.agg(trades=("npv", "size"), failed=("failed", "sum"))
+        .assign(npv=products["npv"].sum(min_count=1))
+        .reset_index()
+    )
+    blocks = [
+        table("By portfolio", tree, [("Portfolio", "portfolio", None), *sizes], 25, "portfolios.csv", width="half"),
+        table(
+            "By product",
+            totals,
+            [("Underlying", "underlying", None), ("Product", "product", None), *sizes],
+            25,
+            "npv.csv",
+            width="half",
+        ),
+    ]
+    warned = trades[(trades["status"] != "failed") & (trades["reason"] != "")]
+    if len(warned):
+        grouped = (
+            warned.groupby("reason")
+            .agg(trades=("trade_id", "size"), first=("trade_id", "first"))
+            .sort_values("trades", ascending=False)
+        )
+        columns: list[Column] = [
+            ("Warning", "reason", None),
+            ("Trades", "trades", count),
+            ("For example", "first", None),
+        ]
+        blocks.append(table("Trades valued with a warning, or expired", grouped.reset_index(), columns, 10, "npv.csv"))
+    return Section("book", "The book", f"Values in {frames.cube.attributes['currency']}.", blocks)
+
+
+def _models(frames: Frames, fit: pd.DataFrame) -> Iterator[Section]:
+    if fit.empty:
+        return
+    cube, models = frames.cube, frames.table("models")
+    counts = pd.crosstab(fit["model"], fit["status"]).reindex(columns=["fitted", "repaired", "dropped"], fill_value=0)
+    summary = counts.assign(worst=fit["error_bp"].abs().groupby(fit["model"]).max()).reindex(fit["model"].unique())
+    known = models.set_index("model") if len(models) else pd.DataFrame(columns=["flavour", "trades"])
+    summary = summary.assign(
+        flavour=known["flavour"].reindex(summary.index).fillna("input"),
+        trades=known["trades"].reindex(summary.index).fillna(0),
+    )
+    columns: list[Column] = [("Model", "model", None), ("Flavour", "flavour", None), ("Trades", "trades", count)]
+    columns += [(status.title(), status, count) for status in counts.columns]
+    columns.append(("Largest error, bp of vol", "worst", lambda error: "n/a" if pd.isna(error) else f"{error:,.3f}"))
+    ordered = (
+        summary.rename_axis("model").reset_index().sort_values(["repaired", "trades"], ascending=False, kind="stable")
+    )
+    note = (
+        "A model is named market/settings/maturity. Errors are against the quotes as given, so they include any repair."
+    )
+    blocks = [table("Fit", ordered, columns, 12, "calibration.csv", note)]
+    for model in models[models["picture"] >= 0].sort_values("picture").to_dict("records") if len(models) else ():
+        driver, expiries, speeds, chances = (
+            cube.read(f"picture{model['picture']}/{name}") for name in ("driver", "expiry", "speed", "probability")
+        )
+        own, rates = (fit[(fit["model"] == model["model"]) & (fit["status"] != "dropped")], bool(model["rates"]))
+        title = f"{model['model']}, {model['flavour']}"
+        blocks += [
+            Block(
+                f"{title}: smiles",
+                "Dots are the market and lines the model.",
+                image=charts.smiles(own, rates),
+                width="third",
+            ),
+            Block(
+                "Speed factors",
+                "As the driver's local vol, where paths go.",
+                image=charts.speed_surface(driver, expiries, speeds, chances, rates),
+                width="third",
+            ),
+            Block(
+                "Transient densities",
+                "Of the driver, by expiry.",
+                image=charts.densities(driver, expiries, chances, rates),
+                width="third",
+            ),
+        ]
+    yield Section("models", "Calibration", "Charts are of the models that serve the most trades.", blocks)
+
+
+def _notes(frames: Frames) -> Section:
+    attributes = frames.cube.attributes
+    blocks = [listed("Filled, moved or assumed", attributes["notes"], 40, "run.json")] if attributes["notes"] else []
+    sources = [f"{name}: SHA-256 {value[:16]}" for name, value in attributes["input_hashes"].items()]
+    blocks.append(
+        listed(
+            "Inputs and software",
+            [", ".join(f"{name} {v}" for name, v in attributes["versions"].items()), *sources],
+            30,
+            "run.json",
+        )
+    )
+    return Section("notes", "Notes", "", blocks)

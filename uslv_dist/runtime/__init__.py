@@ -1,0 +1,1 @@
+"""Plan, tasks, cluster and resume. The only importer of `distributed`."""

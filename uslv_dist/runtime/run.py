@@ -1,0 +1,202 @@
+"""A whole run: plan, calibrate, revalue, assemble, report, publish."""
+
+import socket
+import time
+import uuid
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from distributed import Client
+
+from uslv_dist.errors import RunError
+from uslv_dist.inputs.job import Inputs
+from uslv_dist.runtime import tables
+from uslv_dist.runtime.assembly import Assembly
+from uslv_dist.runtime.executor import Executor
+from uslv_dist.runtime.fingerprint import versions
+from uslv_dist.runtime.output import STAGING, Output, Relay
+from uslv_dist.runtime.plan import Plan
+from uslv_dist.runtime.progress import Progress, silent
+from uslv_dist.runtime.stages import COUNTS, calibrate_all, needed_objects, revalue_all
+from uslv_dist.runtime.tasks import Calibrated
+from uslv_dist.store.cube import CUBE, Cube
+from uslv_dist.store.documents import FORMAT_VERSION
+from uslv_dist.store.storage import DamagedError, Storage, open_storage
+from uslv_dist.store.store import SCRATCH, Store
+
+Connect = Callable[[], AbstractContextManager[Client]]
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex[:12]
+
+
+@dataclass(frozen=True)
+class Request:
+    inputs: Inputs
+    out: str
+    store: str
+    report: Callable[[Cube, Storage, str], None]
+    """Writes the reports of a cube into a folder."""
+    report_files: tuple[str, ...]
+    seconds_reading: float = 0.0
+    id: str = field(default_factory=new_id)
+
+
+class _Stopwatch:
+    def __init__(self, reading: float) -> None:
+        self.seconds, self._last = {"reading": round(reading, 3)}, time.perf_counter()
+
+    def lap(self, stage: str) -> None:
+        now = time.perf_counter()
+        self.seconds[stage], self._last = round(self.seconds.get(stage, 0.0) + now - self._last, 3), now
+
+
+def run_job(request: Request, connect: Connect, progress: Progress = silent, relay: Relay | None = None) -> None:
+    output, clock = Output(open_storage(request.out), request.id, relay), _Stopwatch(request.seconds_reading)
+
+    def tell(stage: str, done: int, total: int) -> None:
+        output.status |= {"stage": stage, "done": done, "total": total}
+        progress(stage, done, total)
+
+    with output.claimed():
+        store, plan = Store(request.store).create(), Plan(request.inputs)
+        counts = Counter[str]()
+        with _registered(store, plan, request.id, request.out) as folder:
+            clock.lap("planning")
+            tell("Starting workers", 0, 1)
+            with connect() as client:
+                executor = Executor(client, request.inputs.run.no_workers_timeout, output.pulse)
+                executor.check_workers(store.storage, folder)
+                tell("Starting workers", 1, 1)
+                clock.lap("cluster")
+                for last in (False, True):  # once more, if something stored is damaged or removed under the run
+                    try:
+                        _compute(plan, store, folder, executor, tell, counts, clock)
+                        break
+                    except DamagedError:
+                        if last:
+                            raise
+            clock.lap("cluster")
+            tell("Reporting", 0, 1)
+            store.storage.move(f"{folder}/cube", output.storage, f"{STAGING}/{CUBE}")
+            cube = Cube(output.storage, f"{STAGING}/{CUBE}")
+            request.report(cube, output.storage, STAGING)
+            clock.lap("reporting")
+            output.pulse()
+            record = {
+                "format_version": FORMAT_VERSION,
+                "id": request.id,
+                "status": "finished",
+                "out": request.out,
+                "store": store.url,
+            }
+            record |= {
+                key: cube.attributes[key]
+                for key in ("as_of", "currency", "summary", "notes", "input_hashes", "versions")
+            }
+            record |= {
+                "timings": clock.seconds,
+                "counts": {name: counts[name] for name in COUNTS} | {"tasks": executor.tasks},
+            }
+            output.publish((CUBE, *request.report_files), record)
+            output.status["failures"] = (
+                cube.attributes["summary"]["failed_trades"] + cube.attributes["summary"]["failed_cells"]
+            )
+            tell("Reporting", 1, 1)
+
+
+def _compute(
+    plan: Plan, store: Store, folder: str, executor: Executor, tell: Progress, counts: Counter[str], clock: _Stopwatch
+) -> None:
+    inputs = plan.inputs
+    calibrated = calibrate_all(plan, store, executor, tell, counts)
+    clock.lap("calibrating")
+    revalue_all(plan, store, executor, tell, counts, calibrated)
+    clock.lap("revaluing")
+    assembly = Assembly(plan, store, folder, executor, tell)
+    assembly.scenarios()
+    if inputs.sensitivities:
+        assembly.sensitivities({label for label, one in calibrated.items() if not one.failure})
+    assembly.value_at_risk()
+    tables.write_trades(assembly, calibrated)
+    tables.write_models(assembly.writer, plan, calibrated)
+    assembly.writer.put_rows("failures", ("scenario", "model", "trades", "first_trade", "reason"), assembly.failures)
+    sets = [(one.name, one.kind, assembly.rows[one.name].start, len(one.scenarios), one.method) for one in inputs.sets]
+    assembly.writer.put_rows("sets", ("name", "kind", "first", "count", "method"), sets)
+    summary = {
+        "trades": len(inputs.positions),
+        "failed_trades": int((assembly.base != assembly.base).sum()),
+        "expired_trades": sum(position.status == "expired" for position in inputs.positions),
+        "scenarios": len(assembly.labels),
+        "factors": len(inputs.sensitivities),
+        "failed_cells": sum(count for _, _, count, _, _ in assembly.failures),
+    }
+    attributes = {"as_of": inputs.as_of.isoformat(), "currency": inputs.currency, "summary": summary}
+    notes = [*map(str, inputs.notes), *model_notes(calibrated), *assembly.notes]
+    assembly.writer.finish(attributes | {"notes": notes, "input_hashes": inputs.hashes, "versions": versions()})
+    clock.lap("aggregating")
+
+
+def model_notes(calibrated: dict[str, Calibrated]) -> list[str]:
+    return [
+        f"{label}: {note}"
+        for label, one in calibrated.items()
+        for note in (one.failure or one.warning, *one.notes)
+        if note
+    ]
+
+
+def calibrate_ladder(
+    inputs: Inputs, url: str, name: str, connect: Connect, progress: Progress
+) -> tuple[Plan, dict[str, Calibrated], Counter[str]]:
+    """Calibrate every model on every rung, and keep them and their markets under `name`."""
+    store, plan, counts, run_id = Store(url).create(), Plan(inputs), Counter[str](), new_id()
+    plan.groups.clear()
+    plan.add_whole_ladder()
+    with _registered(store, plan, run_id, f"{store.url}#{name}", keep=False) as folder, connect() as client:
+        executor = Executor(client, inputs.run.no_workers_timeout)
+        executor.check_workers(store.storage, folder)
+        calibrated = calibrate_all(plan, store, executor, progress, counts)
+        stored = [model for label, model in plan.models.items() if calibrated[label].stored]
+        content = {
+            "as_of": inputs.as_of.isoformat(),
+            "markets": plan.market_keys,
+            "models": {model: settings.model_dump(exclude_defaults=True) for model, settings in inputs.models.items()},
+            "states": {model.label: {"identity": model.identity, "key": model.key} for model in stored},
+            "notes": [str(note) for note in inputs.notes],
+            "needs": [path for path in needed_objects(plan) if store.storage.exists(path)],
+        }
+        store.put_root("names", name, content)
+    return plan, calibrated, counts
+
+
+@contextmanager
+def _registered(store: Store, plan: Plan, run_id: str, out: str, keep: bool = True) -> Iterator[str]:
+    """Tell `gc` what this job needs before writing any of it. Yields the job's scratch folder.
+
+    A finished job supersedes the earlier ones into the same output.
+    """
+    root: dict[str, Any] = {
+        "as_of": plan.inputs.as_of.isoformat(),
+        "out": out,
+        "state": "unfinished",
+        "needs": needed_objects(plan),
+    }
+    root |= {"host": socket.gethostname()} if keep else {}
+    store.put_root("jobs", run_id, root)
+    try:
+        yield f"{SCRATCH}/{run_id}"
+    finally:
+        with suppress(RunError):
+            store.storage.remove(f"{SCRATCH}/{run_id}")
+    states = [path for path in root["needs"] if path.startswith("states/")]
+    absent = {path for path in states if not store.storage.exists(path)}  # calibrations that failed
+    store.put_root("jobs", run_id, root | {"state": "finished", "needs": [p for p in root["needs"] if p not in absent]})
+    for other in store.roots("jobs"):
+        with suppress(DamagedError):
+            if (other != run_id or not keep) and store.get_root("jobs", other)["out"] == out:
+                store.remove_root("jobs", other)

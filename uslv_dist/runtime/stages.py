@@ -1,0 +1,108 @@
+"""The two stages that fill the store: calibrations, and then revaluations."""
+
+from collections import Counter
+from contextlib import suppress
+from functools import partial
+
+from uslv_dist.runtime.executor import Executor, Killed
+from uslv_dist.runtime.narrowing import narrow
+from uslv_dist.runtime.plan import Plan
+from uslv_dist.runtime.progress import Progress
+from uslv_dist.runtime.tasks import BlockRef, Calibrated, PieceRef, calibrate_model, revalue, revalue_part
+from uslv_dist.store.storage import DamagedError
+from uslv_dist.store.store import Piece, Store, object_path
+
+COUNTS = ("calibrations_computed", "calibrations_reused", "chunks_computed", "chunks_reused")
+
+
+def needed_objects(plan: Plan) -> list[str]:
+    paths = [object_path("markets", key) for key in plan.market_keys.values()]
+    paths += [object_path("states", model.key) for model in plan.models.values()]
+    for group in plan.groups:
+        paths += [
+            object_path("trades", group.ref.trades_key),
+            *(object_path("pieces", p.key) for p in plan.all_pieces(group)),
+        ]
+    return paths
+
+
+def calibrate_all(
+    plan: Plan, store: Store, executor: Executor, progress: Progress, counts: Counter[str]
+) -> dict[str, Calibrated]:
+    for name, market in plan.inputs.markets.items():
+        store.put("markets", plan.market_keys[name], market, name=name, as_of=market.as_of.isoformat())
+    for model in plan.models.values():
+        if model.source not in (None, store.url) and not store.intact("states", model.key):
+            with suppress(DamagedError):  # it is then calibrated again, from the stored market
+                store.copy_from(Store(str(model.source)), "states", model.key)
+    fused = [model for model in plan.models.values() if not plan.scattered(model)]
+    done: dict[str, Calibrated] = {}
+    progress("Calibrating", 0, len(plan.models))
+    tasks = [(f"calibrate_model-{model.label}", (store.url, model)) for model in fused]
+    killed = []
+    for place, task, result in executor.completed(calibrate_model, tasks):
+        if isinstance(result, Killed):
+            killed.append((fused[place], task))
+        else:
+            done[fused[place].label] = result
+        progress("Calibrating", len(done), len(plan.models))
+    for model, task in killed:
+        result = executor.alone(calibrate_model, task)
+        done[model.label] = (
+            Calibrated(failure="the worker that calibrated this model died each time")
+            if isinstance(result, Killed)
+            else result
+        )
+    for label, model in plan.models.items():
+        if label not in done:
+            done[label] = calibrate_model(store.url, model, executor.scatter(label))
+        progress("Calibrating", len(done), len(plan.models))
+    counts.update("calibrations_reused" if one.reused else "calibrations_computed" for one in done.values())
+    return {label: done[label] for label in plan.models}
+
+
+def revalue_all(
+    plan: Plan,
+    store: Store,
+    executor: Executor,
+    progress: Progress,
+    counts: Counter[str],
+    calibrated: dict[str, Calibrated],
+) -> None:
+    for group in plan.groups:
+        store.put("trades", group.ref.trades_key, group.block)
+
+    def failure(block: BlockRef) -> str:
+        return calibrated[block.label].failure if block.model else ""
+
+    total, finished, killed = sum(1 for _ in plan.tasks()), 0, []
+    progress("Revaluing", 0, total)
+    tasks = (
+        (f"revalue-{group.ref.label}", (store.url, group.ref, failure(group.ref), pieces))
+        for group, pieces in plan.tasks()
+    )
+    for _, task, result in executor.completed(revalue, tasks):
+        if isinstance(result, Killed):
+            killed.append(task)
+        else:
+            counts.update(result)
+        finished += 1
+        progress("Revaluing", finished, total)
+
+    # Only now, with nothing else running, can a task that kills be told from one that was beside it.
+    sizes = {group.ref.key: len(group.trades) for group in plan.groups}
+    for name, (url, block, reason, pieces) in killed:
+        for piece in pieces:
+            result = executor.alone(revalue, (name, (url, block, reason, [piece])))
+            if isinstance(result, Killed):
+                attempt = partial(_attempt, executor, url, block, reason, piece)
+                store.put_piece(piece.key, narrow(attempt, len(piece.scenarios), sizes[block.key]))
+                result = ["chunks_computed"]
+            counts.update(result)
+
+
+def _attempt(
+    executor: Executor, url: str, block: BlockRef, failure: str, piece: PieceRef, rows: range, trades: range
+) -> Piece | None:
+    result = executor.alone(revalue_part, (f"narrow-{block.label}", (url, block, failure, piece, rows, trades)))
+    return None if isinstance(result, Killed) else result

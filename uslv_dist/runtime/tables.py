@@ -1,0 +1,104 @@
+"""The cube's tables of trades and calibrations."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from uslv_dist.arrays import BP, DAYS_PER_YEAR
+from uslv_dist.market import RatesMarket, SpotMarket
+from uslv_dist.market.records import QuoteRecord
+from uslv_dist.pricing.warnings import extrapolated_strikes
+from uslv_dist.products.blocks import RatesBlock
+from uslv_dist.runtime.assembly import Assembly
+from uslv_dist.runtime.plan import Plan, TradeGroup
+from uslv_dist.runtime.tasks import Calibrated
+from uslv_dist.store.cube import CubeWriter
+
+CALIBRATION_COLUMNS = ("model", "expiry", "tenor", "strike", "market_vol", "model_vol", "error_bp", "status", "reason")
+_PICTURES = 6
+
+
+def calibration_rows(plan: Plan, calibrated: dict[str, Calibrated]) -> list[tuple[Any, ...]]:
+    def row(label: str, record: QuoteRecord) -> tuple[Any, ...]:
+        numbers = [
+            math.nan if value is None else float(value)
+            for value in (record.expiry, record.tenor, record.strike, record.market_vol, record.model_vol)
+        ]
+        return label, *numbers, (numbers[4] - numbers[3]) / BP, record.status, record.reason
+
+    ordered = sorted(
+        plan.models.values(),
+        key=lambda m: (m.label.rpartition("/")[0] if m.rung else m.label, m.rung.maturity if m.rung else 0),
+    )
+    rows = [row(model.label, record) for model in ordered for record in calibrated[model.label].records]
+    for name, market in plan.inputs.markets.items():
+        rows += [row(f"{name}/{record.kind}s", record) for record in market.records]
+    return rows
+
+
+def write_trades(assembly: Assembly, calibrated: dict[str, Calibrated]) -> None:
+    plan, writer, positions = assembly.plan, assembly.writer, assembly.inputs.positions
+    statuses, reasons = [p.status for p in positions], [p.reason for p in positions]
+    labels = [""] * len(positions)
+    for group in plan.groups:
+        for trade in group.trades.tolist() if group.ref.model else ():
+            labels[trade] = group.ref.label
+        for trade, warning in _warnings(group, calibrated):
+            reasons[trade] = "; ".join(filter(None, [reasons[trade], warning]))
+    for trade, reason in assembly.base_reasons.items():
+        statuses[trade], reasons[trade] = "failed", reason
+    writer.put("trade", ("trade",), [p.trade_id for p in positions])
+    for name in ("portfolio", "product", "underlying", "model", "currency"):
+        writer.put(f"trade_{name}", ("trade",), [getattr(p, name) for p in positions])
+    for name, column in (("status", statuses), ("reason", reasons), ("calibration", labels)):
+        writer.put(f"trade_{name}", ("trade",), column)
+
+
+def _warnings(group: TradeGroup, calibrated: dict[str, Calibrated]) -> Iterator[tuple[int, str]]:
+    model, block, market = group.ref.model, group.block, group.exposure.market
+    if model is None:
+        return
+    assert isinstance(market, RatesMarket | SpotMarket)
+    for trade in group.trades[extrapolated_strikes(block, market)].tolist():
+        yield trade, "its strike is outside the quoted smile, which is extrapolated"
+    on_chain = ~(block.has_formula & (model.settings.europeans == "market"))
+    first = model.settings.earliest_expiry(rates=model.rung is not None)
+    times = (
+        block.rights[0][block.right_offsets[:-1]] / DAYS_PER_YEAR if isinstance(block, RatesBlock) else block.terms[4]
+    )
+    for trade in group.trades[on_chain & (times < first - 0.02)].tolist():
+        yield trade, "can be exercised before the model's first_expiry, where no smile is fitted"
+    for trade in group.trades[on_chain].tolist() if calibrated[model.label].warning else ():
+        yield trade, calibrated[model.label].warning
+
+
+def write_models(writer: CubeWriter, plan: Plan, calibrated: dict[str, Calibrated]) -> None:
+    """The fit of every model, and pictures of the busiest few, so that the report needs no store."""
+    writer.put_rows("calibration", CALIBRATION_COLUMNS, calibration_rows(plan, calibrated))
+    served = dict.fromkeys(plan.models, 0)
+    for group in (group for group in plan.groups if group.ref.model):
+        served[group.ref.label] += len(group.trades)
+    busiest = sorted(served, key=lambda label: -served[label])
+    families = [label.rpartition("/")[0] if plan.models[label].rung else label for label in busiest]
+    turns = {label: families[:place].count(families[place]) for place, label in enumerate(busiest)}
+    shown = [label for label in sorted(busiest, key=turns.__getitem__) if calibrated[label].picture][:_PICTURES]
+    for place, label in enumerate(shown):
+        picture = calibrated[label].picture
+        assert picture is not None
+        writer.put(f"picture{place}/driver", ("driver",), picture.driver)
+        writer.put(f"picture{place}/expiry", ("expiry",), picture.expiries)
+        writer.put(f"picture{place}/speed", ("expiry", "driver"), picture.speeds)
+        writer.put(f"picture{place}/probability", ("expiry", "driver"), picture.probabilities)
+    rows = [
+        (
+            label,
+            model.key,
+            model.settings.describe(),
+            int(model.rung is not None),
+            served[label],
+            shown.index(label) if label in shown else -1,
+            calibrated[label].failure,
+        )
+        for label, model in plan.models.items()
+    ]
+    writer.put_rows("models", ("model", "state", "flavour", "rates", "trades", "picture", "failure"), rows)

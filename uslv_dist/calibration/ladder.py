@@ -8,7 +8,7 @@ from uslv_dist.limits import MAX_YEARS
 from uslv_dist.market.calendars import Tenor, adjust, iso, spot_day
 from uslv_dist.market.rates import RatesMarket
 
-_MONTHS = (*range(3, 60, 3), *range(60, 144, 6), *range(144, 12 * MAX_YEARS + 25, 12))
+_MONTHS = (*range(3, 60, 3), *range(60, 360, 6), *range(360, 12 * MAX_YEARS + 25, 12))
 _PAYMENT_MARGIN = 14
 _LONGEST_STORED = 50
 

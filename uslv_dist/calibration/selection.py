@@ -13,6 +13,9 @@ from uslv_dist.market.rates import RatesMarket
 from uslv_dist.market.records import MAX_DEVIATIONS, QuoteRecord
 from uslv_dist.models.deflator import Deflator
 
+_ALWAYS_KEPT = 3.1
+"""Standard deviations at the quote's own vol. On a steep smile such a quote has a price, however far out."""
+
 
 def strains(quotes: Quotes, deflator: Deflator) -> Floats:
     """The share of the room below the driver's start that each quote needs. At 1 it cannot be fitted.
@@ -35,10 +38,11 @@ def select_quotes(
     quotes = whole.quotes(market, deflator)
     time, tenor = quotes.times[quotes.smile], whole.tenors[quotes.smile]
     central = market.swaption_vol(whole.expiry_days, whole.tenors, np.zeros(len(whole.tenors)))[quotes.smile]
+    far = np.abs(whole.moneyness) > MAX_DEVIATIONS * central * np.sqrt(time)
+    far &= np.abs(quotes.distance) > _ALWAYS_KEPT
     first = min(deflator.settings.earliest_expiry(rates=True), quotes.times[-1])
     objections = {
-        f"more than {MAX_DEVIATIONS:g} standard deviations from the money": np.abs(whole.moneyness)
-        > MAX_DEVIATIONS * central * np.sqrt(time),
+        f"more than {MAX_DEVIATIONS:g} standard deviations from the money": far,
         "before the model's first_expiry": time < first - 0.02,
         "beyond the rates this model can reach; a larger mean_reversion widens them": strains(quotes, deflator)
         >= reach,

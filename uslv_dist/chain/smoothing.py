@@ -1,4 +1,8 @@
-"""`max(v, 0)` and its step, averaged over a hat one cell wide, so that values do not see the nodes."""
+"""`max(v, 0)` and its step, averaged over a quadratic B-spline, so that values do not see the nodes.
+
+The spline is three cells wide. A hat, two cells wide, is enough on a uniform grid, but on a stretched one
+it leaves ripples of about 1% in a gamma.
+"""
 
 import numpy as np
 
@@ -12,8 +16,10 @@ TINY = 1e-300
 @kernel
 def soft_max(value: float, width: float) -> float:
     """`width` is the change of `value` across one cell."""
-    near = max(1.0 - abs(value) / (width + TINY), 0.0)
-    return max(value, 0.0) + width * near * near * near * (1.0 / 6.0)
+    distance = abs(value) / (width + TINY)
+    outer, inner = max(1.5 - distance, 0.0), max(0.5 - distance, 0.0)
+    outer, inner = outer * outer, inner * inner
+    return max(value, 0.0) + width * (outer * outer - 3.0 * inner * inner) * (1.0 / 24.0)
 
 
 @kernel
@@ -39,5 +45,6 @@ def positive_part(values: Floats, grid: Grid) -> Floats:
 
 def step(values: Floats) -> Floats:
     """The smoothed indicator of `values > 0` on a one-factor grid."""
-    ratio = np.clip(values / (np.abs(np.gradient(values, axis=-1)) + TINY), -1.0, 1.0)
-    return np.asarray(0.5 + ratio - 0.5 * ratio * np.abs(ratio))
+    distance = np.abs(values) / (np.abs(np.gradient(values, axis=-1)) + 1e-100)
+    tail = (np.maximum(1.5 - distance, 0.0) ** 3 - 3 * np.maximum(0.5 - distance, 0.0) ** 3) / 6
+    return np.where(values > 0, 1 - tail, tail)

@@ -1,5 +1,6 @@
 """Histories of risk factors: Treasury and FRED downloads, price series, and plain tables of levels."""
 
+import math
 import re
 from collections.abc import Mapping
 
@@ -37,8 +38,6 @@ def read_history(files: Files, sources: Mapping[str, list[Source]], unit: str | 
         table.latest_year = files.as_of.year + 20
         _read_levels(table, _columns(table, key, unit, names), series)
     days = np.array(sorted({day for levels in series.values() for day in levels}), np.int64)
-    if not len(days):
-        raise refuse("the history has no data", "Add some", names.job_file)
     return History(
         tuple(series),
         days,
@@ -54,7 +53,9 @@ def _read_levels(
     def read(row: Row) -> None:
         day = row.date(date).toordinal()
         for place, (factor, scale) in columns.items():
+            levels = series.setdefault(factor, {})
             if not row.filled(place):
+                levels.setdefault(day, math.nan)
                 continue
             level, explicit = row.scaled(place, scale or 1.0)
             if factor.kind == "curve" and abs(level) > (LARGEST_RATE if scale is None and not explicit else 2.0):
@@ -65,8 +66,9 @@ def _read_levels(
                     f"{row.title(place)} must be positive, since its changes are relative",
                     "Leave a missing value blank",
                 )
-            if series.setdefault(factor, {}).setdefault(day, level) != level:
+            if abs(levels.get(day, math.nan) - level) > 0:
                 raise row.error(f"{row.title(place)} has two values for this date", "Keep one")
+            levels[day] = level
 
     table.each(read)
 

@@ -13,7 +13,7 @@ from uslv_dist.chain.propagator import Propagator
 from uslv_dist.errors import ModelError
 from uslv_dist.models.settings import ModelSettings
 
-_NEAREST = 0.25
+_NEAREST = 0.1
 """A node nearer a barrier than this share of its cell is slowed, which bounds its rates."""
 
 
@@ -34,15 +34,19 @@ class Barrier:
             return np.clip((self.level - axis) / np.append(steps, steps[-1]), 0.0, 1.0)
         return np.clip((axis - self.level) / np.append(steps[0], steps), 0.0, 1.0)
 
+    def pace(self, axis: Floats) -> Floats:
+        """What multiplies each node's speed."""
+        return np.minimum(self.share_alive(axis) / _NEAREST, 1.0)
+
     def fitted(self, axis: Floats) -> tuple[Grid, Floats, Floats]:
         """The grid with a node moved onto the level; a factor on each speed; each cell's share alive."""
-        alive, axis = self.share_alive(axis), axis.copy()
+        alive, pace, axis = self.share_alive(axis), self.pace(axis), axis.copy()
         if alive.any() and not alive.all():
             last = np.flatnonzero(alive)[-1 if self.above else 0]
             dead = last + (1 if self.above else -1)
             alive[last] = max(alive[last], 1e-9)
             axis[dead] = axis[last] + alive[last] * (axis[dead] - axis[last])
-        return Grid((axis,)), np.minimum(alive / _NEAREST, 1.0), alive
+        return Grid((axis,)), pace, alive
 
 
 def driver_moves(settings: ModelSettings, grid: Grid) -> list[Moves]:

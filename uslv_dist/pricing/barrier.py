@@ -57,10 +57,11 @@ def _continuous(terms: SpotTerms, market: SpotMarket, dynamics: Dynamics, values
     steps = zip(
         pairwise(times - now), (terms.barrier - cash) / risky - 1, _when_hit(terms, market, middles), strict=True
     )
-    for (start, end), level, hit in reversed(list(steps)):
+    for taken, ((start, end), level, hit) in enumerate(reversed(list(steps))):
         barrier = Barrier(float(level), terms.direction > 0)
-        alive = barrier.share_alive(dynamics.grid.axes[0])
-        values = dynamics.roll_back(np.where(alive > 0, values, hit), start, end, barrier)
+        pace = barrier.pace(dynamics.grid.axes[0])
+        # A slowed node would hold on to the payoff's jump at the barrier for too long, so it starts with less.
+        values = dynamics.roll_back(hit + (pace > 0 if taken else pace) * (values - hit), start, end, barrier)
     return values
 
 

@@ -90,7 +90,8 @@ def _americans(block: SpotBlock, market: SpotMarket, dynamics: Dynamics, on_chai
     now = _exercise(block, market, np.ones(len(block), int), np.full(len(block), market.elapsed)).constant
     # The gap between the formula and the chain fades as the option nears exercise.
     holding = np.clip((waiting - now) / np.maximum(waiting - on_chain, 1e-300), 0.0, 1.0)
-    return np.maximum(np.maximum(waiting + holding * (vanilla - on_chain), now), vanilla)
+    live = np.maximum(np.maximum(waiting + holding * (vanilla - on_chain), now), vanilla)
+    return np.where(block.terms[4] > market.elapsed, live, vanilla)
 
 
 def _digital(terms: SpotTerms, market: SpotMarket, dynamics: Dynamics) -> float:

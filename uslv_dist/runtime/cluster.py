@@ -18,7 +18,7 @@ from distributed import Client, LocalCluster, Security
 from uslv_dist.errors import InputError, Problem, RunError
 
 _LOOPBACK = "127.0.0.1"
-_CONNECT_SECONDS = 15
+_CONNECT_SECONDS = 10
 _LOCAL_CONFIG = {
     "distributed.scheduler.allowed-failures": 1,
     "distributed.scheduler.worker-ttl": "2 minutes",
@@ -62,6 +62,11 @@ def connect(where: Where) -> Iterator[Client]:
                 client.close(timeout=5)
 
 
+class _Client(Client):
+    def __del__(self) -> None:
+        """`connect` closes it. Dask's finaliser hangs, and then raises, if the connection was never made."""
+
+
 def _join(address: str, tls: str | os.PathLike[str] | None) -> Client:
     try:
         security = None
@@ -70,7 +75,7 @@ def _join(address: str, tls: str | os.PathLike[str] | None) -> Client:
             security = Security(
                 tls_ca_file=ca, tls_client_cert=certificate, tls_client_key=key, require_encryption=True
             )
-        return Client(address, security=security, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return _Client(address, security=security, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, TypeError, ValueError, RuntimeError, AssertionError) as error:
         remedy = "Check that it is running"
         if address.startswith("tls") or tls:

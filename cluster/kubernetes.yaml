@@ -1,0 +1,57 @@
+# A scheduler and workers over TLS, reachable only inside the cluster. First:
+#   bash cluster/make-certs.sh certs
+#   kubectl create secret generic uslv-tls --from-file=certs/ca.pem --from-file=certs/cluster.pem --from-file=certs/cluster.key
+#   kubectl create secret generic uslv-s3 --from-literal=AWS_ACCESS_KEY_ID=… --from-literal=AWS_SECRET_ACCESS_KEY=…
+# and push the image of cluster/Containerfile to where `image` points. Keep the store and the output on S3.
+apiVersion: v1
+kind: Service
+metadata: { name: uslv-scheduler }
+spec:
+  selector: { app: uslv, role: scheduler }
+  ports: [{ name: tls, port: 8786 }]
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: { name: uslv-scheduler }
+spec:
+  replicas: 1
+  strategy: { type: Recreate }
+  selector:
+    matchLabels: { app: uslv, role: scheduler }
+  template:
+    metadata:
+      labels: { app: uslv, role: scheduler }
+    spec:
+      containers:
+        - name: scheduler
+          image: uslv-dist
+          args: [--tls, /tls, --host, $(POD_IP), --workers, "0"]
+          env:
+            - { name: POD_IP, valueFrom: { fieldRef: { fieldPath: status.podIP } } }
+          resources:
+            requests: { cpu: "1", memory: 4Gi }
+          volumeMounts: [{ name: tls, mountPath: /tls, readOnly: true }]
+      volumes: [{ name: tls, secret: { secretName: uslv-tls } }]
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: { name: uslv-workers }
+spec:
+  replicas: 8
+  selector:
+    matchLabels: { app: uslv, role: worker }
+  template:
+    metadata:
+      labels: { app: uslv, role: worker }
+    spec:
+      containers:
+        - name: workers
+          image: uslv-dist
+          args: [--tls, /tls, --host, $(POD_IP), --workers, "4", --join, "tls://uslv-scheduler:8786"]
+          env:
+            - { name: POD_IP, valueFrom: { fieldRef: { fieldPath: status.podIP } } }
+          envFrom: [{ secretRef: { name: uslv-s3 } }]
+          resources:
+            limits: { cpu: "4", memory: 8Gi }
+          volumeMounts: [{ name: tls, mountPath: /tls, readOnly: true }]
+      volumes: [{ name: tls, secret: { secretName: uslv-tls } }]

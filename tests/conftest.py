@@ -1,0 +1,31 @@
+import itertools
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+import uslv_dist
+from uslv_dist.runtime.cluster import Where, connect
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Two real worker processes."""
+    with connect(Where(workers=2)) as connected:
+        yield connected
+
+
+@pytest.fixture
+def run(client, tmp_path):
+    """Runs a job into a new folder."""
+    numbers = itertools.count()
+    return lambda job, **options: uslv_dist.run(job, tmp_path / f"out{next(numbers)}", client=client, **options)

@@ -1,0 +1,137 @@
+"""Each fast propagator against uniformization, and that against dense expm."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.linalg import expm
+
+from uslv_dist.chain import contour
+from uslv_dist.chain.clock import CALENDAR, Clock
+from uslv_dist.chain.generator import Generator, independent_moves, seven_point_moves
+from uslv_dist.chain.grid import Grid, stretched_axis, uniform_axis
+from uslv_dist.chain.interpolation import cubic_weights
+from uslv_dist.chain.propagator import Propagator
+from uslv_dist.chain.smoothing import positive_part
+from uslv_dist.chain.uniformization import uniformize
+from uslv_dist.models import build_dynamics
+from uslv_dist.models.dynamics import driver_generator
+from uslv_dist.models.settings import ModelSettings
+from uslv_dist.pricing.options import Options, by_induction, option_values
+
+LINE = Grid((stretched_axis(41, 0.01, -0.1, 0.4),))
+PLANE = Grid((stretched_axis(15, 0.01, -0.05, 0.1), stretched_axis(9, 0.01, -0.04, 0.04)))
+CLOCKS = [CALENDAR, Clock(0.2, 0.5), Clock(0.3, 1.0)]
+
+
+def chain(grid, tilt=0.0):
+    return driver_generator(independent_moves(grid), 1e-4 * np.exp(np.sin(40 * grid.nodes[0]) + tilt))
+
+
+def payoffs(grid):
+    return positive_part(grid.nodes.sum(axis=0) - np.array([[-0.01], [0.0], [0.02]]), grid)
+
+
+@pytest.mark.parametrize(("poles", "error"), [(contour.FINE, 3e-12), (contour.FAST, 2e-8)])
+def test_contour_approximates_exp_on_the_whole_negative_axis(poles, error):
+    points = -np.append(0.0, np.logspace(-6, 9, 4000))[:, None]
+    approximation = 1 + (poles[:, 1] * (1 / (poles[:, 0] - points) - 1 / poles[:, 0])).real.sum(axis=1)
+    assert np.abs(approximation - np.exp(points[:, 0])).max() < error
+
+
+@pytest.mark.parametrize("grid", [LINE, PLANE])
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-13])
+def test_uniformization_is_within_its_bound_of_dense_expm(grid, tolerance):
+    generator, start = chain(grid), np.eye(1, grid.size, grid.origin)
+    found, bound = uniformize(generator, start, 1.5, forward=True, tolerance=tolerance)
+    assert bound <= tolerance
+    assert np.abs(found - start @ expm(1.5 * generator.matrix().toarray())).sum() <= bound + 1e-12
+
+
+def test_gamma_clock_is_the_mean_of_dense_expm_over_business_time():
+    generator, clock, values = chain(LINE), Clock(0.25, 0.6), payoffs(LINE)
+    points, weights = np.polynomial.legendre.leggauss(60)
+    times = 4 * (points + 1)
+    weights = 4 * weights * stats.gamma(1 / 0.25, scale=0.25).pdf(times)
+    mixture = sum(w * expm((0.4 + 0.6 * t) * generator.matrix().toarray()) for t, w in zip(times, weights, strict=True))
+    np.testing.assert_allclose(uniformize(generator, values, 1.0, forward=False, clock=clock)[0], values @ mixture.T, atol=1e-9)
+
+
+@pytest.mark.parametrize("grid", [LINE, PLANE])
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("time", [1e-3, 2.0])
+def test_fast_propagators_agree_with_uniformization(grid, clock, time):
+    generator = chain(grid)
+    for block, forward in ((payoffs(grid), False), (np.eye(1, grid.size, grid.origin), True)):
+        reference = uniformize(generator, block, time, forward=forward, clock=clock)[0]
+        np.testing.assert_allclose(Propagator(generator, clock).apply(block, time, forward), reference, atol=2e-11)
+
+
+@pytest.mark.parametrize("grid", [LINE, PLANE])
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_jacobians_match_finite_differences(grid, clock):
+    shares, start = np.exp(-((grid.nodes[0] - np.array([[-0.01], [0.01]])) ** 2) / 1e-4), np.eye(1, grid.size, grid.origin)
+
+    def prices(tilt):
+        return payoffs(grid) @ Propagator(chain(grid, tilt), clock).apply(start, 0.7, True, pace=1.3)[0]
+
+    jacobian = Propagator(chain(grid), clock).with_jacobian(start[0], 0.7, payoffs(grid), shares, pace=1.3)[1]
+    differences = [(prices(1e-4 * share) - prices(-1e-4 * share)) / 2e-4 for share in shares]
+    np.testing.assert_allclose(jacobian, np.transpose(differences), rtol=1e-6, atol=1e-11)
+
+
+def test_occupation_is_the_mean_distribution_over_the_step():
+    generator, start = chain(PLANE), np.eye(1, PLANE.size, PLANE.origin)[0]
+    size = PLANE.size
+    augmented = expm(np.block([[0.5 * generator.matrix().toarray(), np.eye(size)], [np.zeros((size, 2 * size))]]))
+    np.testing.assert_allclose(Propagator(generator).with_occupation(start, 0.5)[1], start @ augmented[:size, size:], atol=1e-10)
+
+
+def test_a_circulating_chain_falls_back_to_uniformization():
+    """A ring has its spectrum far from the real line, where a Chebyshev series loses every digit."""
+    forward, back = np.append(np.full(11, 300.0), 0.0), np.append(np.zeros(11), 300.0)
+    generator, values = Generator.of([(1, forward), (-11, back)]), np.eye(1, 12)
+    expected = values @ expm(generator.matrix().toarray()).T
+    np.testing.assert_allclose(Propagator(generator).apply(values, 1.0, False), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("correlation", [-0.6, 0.4])
+def test_seven_point_stencil_has_the_asked_covariance_and_two_valid_halves(correlation):
+    grid = Grid((uniform_axis(11, -1, 1), uniform_axis(9, -1, 1)))
+    parts = [Generator.of(part).matrix().toarray() for part in seven_point_moves(grid, correlation)]
+    moves = grid.nodes - grid.nodes[:, [grid.origin]]
+    np.testing.assert_allclose((moves * sum(parts)[grid.origin]) @ moves.T, [[1, correlation], [correlation, 1]])
+    for part in parts:
+        assert (part - np.diag(np.diag(part))).min() >= 0
+        np.testing.assert_allclose(part @ grid.nodes.T, 0, atol=1e-12)
+    np.testing.assert_allclose(parts[1] @ grid.nodes[0] ** 2, 0, atol=1e-12)
+
+
+def test_seven_point_stencil_refuses_steps_outside_its_bound():
+    with pytest.raises(ValueError, match="ratio of grid steps"):
+        seven_point_moves(Grid((uniform_axis(41, -1, 1), uniform_axis(9, -1, 1))), 0.5)
+
+
+def test_lanes_agree_with_plain_induction_and_ignore_their_neighbours():
+    random = np.random.default_rng(3)
+    times = np.array([0.25, 1.0, 2.0, 5.0])
+    dynamics = build_dynamics(ModelSettings(), LINE, times, 1e-4 * random.uniform(0.5, 2, (4, 1, LINE.size)))
+    dates = [np.union1d(random.uniform(0.01, 7, random.integers(1, 6)), times[: n % 3]) for n in range(40)]
+    count = sum(map(len, dates))
+    offsets = np.cumsum([0, *map(len, dates)])
+    options = Options(offsets, np.concatenate(dates), random.normal(0, 0.02, count), random.normal(0, 3, (count, 1)))
+    together = option_values(dynamics, options)
+    np.testing.assert_allclose(together, by_induction(dynamics, options), atol=2e-8)
+    rows = slice(offsets[-2], None)
+    alone = Options(offsets[-2:] - offsets[-2], options.times[rows], options.constant[rows], options.slope[rows])
+    assert option_values(dynamics, alone)[0] == together[-1]
+
+
+def test_smoothed_call_and_put_keep_parity():
+    payoff = 3 * (PLANE.nodes[0] - 0.5 * PLANE.nodes[1] - 0.0123)
+    np.testing.assert_allclose(positive_part(payoff, PLANE) - positive_part(-payoff, PLANE), payoff, atol=1e-16)
+
+
+def test_local_cubic_is_exact_for_a_parabola_and_flat_outside():
+    knots, points = np.array([0.0, 1, 1.5, 4, 9, 10]), np.array([-1, 1.2, 3.0, 8.0, 12])
+    index, weights = cubic_weights(knots, points)
+    np.testing.assert_allclose(((knots**2)[index] * weights).sum(axis=1), np.clip(points, 0, 10) ** 2)

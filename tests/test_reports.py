@@ -1,0 +1,77 @@
+"""The page and the CSV reports."""
+
+import csv
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import openpyxl
+
+import uslv_dist
+from tests.support import rates_book, usd_job
+from tests.test_runs import VAR
+from uslv_dist.report.formats import compact, money
+
+IDS = ["007", "NA", "=1+1", "<b>", "<script>alert(1)</script>", 'a,"b"', "$x^$", "@cmd"]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.texts, self.tags, self.links = [], [], []
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_users_text_stays_text_in_the_cube_a_spreadsheet_and_the_page(run, tmp_path):
+    rates_book(*({"trade_id": name} for name in IDS), product="swap", portfolio="<i>desk</i>").to_csv(tmp_path / "book.csv", index=False)
+    result = run(usd_job(tmp_path / "book.csv", stress=[{"name": "=SUM(A1)", "curve_bp": 1}]))
+    out = Path(result.out)
+    assert result.cube["trade"].values.tolist() == result.npv["trade_id"].tolist() == IDS
+    with (out / "npv.csv").open(newline="") as file:
+        assert [row["trade_id"] for row in csv.DictReader(file)] == [f"'{name}" if name[0] in "=@" else name for name in IDS]
+    assert "\n'=SUM(A1)," in (out / "stress.csv").read_text()
+    cells = [row[0] for row in openpyxl.load_workbook(out / "npv.xlsx").active.iter_rows(min_row=2)]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in IDS]
+    page = Page(out / "report.html")
+    assert set(IDS) <= set(page.texts)
+    assert not {"script", "i"} & set(page.tags)
+
+
+def test_the_page_is_offline_puts_failures_first_and_is_rebuilt_from_the_cube_alone(client, tmp_path):
+    grid = {"name": "g", "curve_bp": [-10, 10], "vol_pct": [0, 5]}
+    job = usd_job(rates_book({}, {"strike": 35}), var=[VAR], stress_grid=[grid], sensitivities={"factors": ["curve", "vol"], "buckets": True})
+    out = tmp_path / "out"
+    uslv_dist.run(job, out, store=tmp_path / "store", client=client)
+    page, before = Page(out / "report.html"), {path.name: path.read_bytes() for path in out.glob("*.*") if path.suffix in (".csv", ".html")}
+    assert all(link.startswith(("#", "data:image/")) for link in page.links)
+    sections = re.findall('<h2 id="(.*?)"', before["report.html"].decode())
+    assert sections == ["failures", "book", "var", "sensitivities", "stress", "contributors", "models", "notes"]
+    assert page.tags.count("img") == 5
+    assert any("1 of 2 trades have no value" in text for text in page.texts)
+
+    (tmp_path / "store").rename(tmp_path / "gone")
+    for name in before:
+        (out / name).unlink()
+    uslv_dist.rebuild_reports(out)
+    assert {name: (out / name).read_bytes() for name in before} == before
+
+
+def test_the_page_does_not_grow_with_the_book(run):
+    def size(count):
+        rows = [{"portfolio": f"desk{n}/book{n}", "strike": 50 if n % 2 else 0.03} for n in range(count)]
+        result = run(usd_job(rates_book(*rows, product="swap"), var=[VAR], stress_library="curve-ladder"))
+        return (Path(result.out) / "report.html").stat().st_size
+
+    assert size(3000) < 1.1 * size(100)
+
+
+def test_number_formats():
+    assert [money(n) for n in (1234567.8, -0.001, -12.345, float("nan"))] == ["1,234,568", "0.00", "−12.35", "n/a"]
+    assert [compact(n) for n in (999_600, -1.234e9, 12.34, 0.0)] == ["1m", "−1.23bn", "12.3", "0"]

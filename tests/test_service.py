@@ -1,0 +1,85 @@
+"""A standing cluster from cluster/start.sh, over TLS on loopback, with its store on a local S3 server."""
+
+import os
+import shutil
+import sys
+
+import boto3
+import psutil
+import pytest
+
+import uslv_dist
+from tests.support import ROOT, free_port, listening, uslv, wait_until
+from tests.test_faults import LONG, pieces, sockets_of, started, write_long_job
+from tests.test_runs import same_cube
+from uslv_dist.samples import write_starter
+
+pytestmark = pytest.mark.skipif(not (shutil.which("openssl") and shutil.which("bash")), reason="needs bash and openssl")
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    folder, s3_port, port = tmp_path_factory.mktemp("service"), free_port(), free_port()
+    endpoint = f"http://127.0.0.1:{s3_port}"
+    aws = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AWS_EC2_METADATA_DISABLED": "true"}
+    aws |= {"AWS_ENDPOINT_URL": endpoint, "FSSPEC_S3_ENDPOINT_URL": endpoint, "AWS_DEFAULT_REGION": "us-east-1", "NO_PROXY": "127.0.0.1"}
+    environment = os.environ | aws | {"PYTHON": sys.executable}
+    moto = ["bash", "-c", f'exec "$0" -m moto.server -H 127.0.0.1 -p {s3_port} >/dev/null 2>&1', sys.executable]
+    script = ["bash", "-c", 'exec bash "$@" >"$0" 2>&1', folder / "log", ROOT / "cluster/start.sh", "--tls", folder / "tls"]
+    with started(*moto, env=environment), started(*script, "--workers", 2, "--port", port, "--dashboard-port", 0, env=environment) as cluster:
+        wait_until(lambda: listening(s3_port) and (folder / "log").exists() and (folder / "log").read_text().count("Register worker") == 2)
+        keys = {"aws_access_key_id": "test", "aws_secret_access_key": "test", "region_name": "us-east-1"}
+        boto3.client("s3", endpoint_url=endpoint, **keys).create_bucket(Bucket="risk")
+
+        def command(*arguments, on_cluster=True, tls=folder / "tls"):
+            flags = ["--scheduler", f"tls://127.0.0.1:{port}", *(["--tls", tls] if tls else [])] if on_cluster else []
+            return uslv(*arguments, *flags, env=environment)
+
+        command.process, command.keys = cluster, {"scheduler": f"tls://127.0.0.1:{port}", "tls": folder / "tls"}
+        yield command
+
+
+def test_submitted_jobs_share_the_cluster_and_a_store_on_s3(service, client, tmp_path):
+    job = write_starter(tmp_path)
+    outs = [tmp_path / "out", "s3://risk/out"]
+    ids = [service("submit", job, "--out", out, "--store", "s3://risk/store").stdout.strip() for out in outs]
+    done = service("status", "--wait")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert [line.split()[:2] for line in done.stdout.splitlines()] == [[one, "finished"] for one in ids]
+    uslv_dist.run(job, tmp_path / "local", client=client)
+    same_cube(tmp_path / "local", tmp_path / "out")
+    assert service("report", outs[1], on_cluster=False).returncode == 0
+    assert service("store", "gc", "s3://risk/store", on_cluster=False).stdout.startswith("Removed 0 objects")
+    assert service("store", "verify", "s3://risk/store", on_cluster=False).returncode == 0
+    assert sockets_of(service.process) == {"127.0.0.1"}
+
+
+def test_a_job_is_cancelled_from_another_process_and_survives_the_loss_of_its_driver(service, tmp_path):
+    job, out = write_long_job(tmp_path), tmp_path / "out"
+    job.write_text(job.read_text().replace(LONG, LONG.replace("400", "900")))
+    first = uslv_dist.submit(job, out, **service.keys)
+    with pytest.raises(uslv_dist.RunError, match="is writing to"):
+        uslv_dist.submit(job, out, **service.keys)
+    wait_until(lambda: pieces(out) >= 5)
+    assert service("cancel", first).stdout.split()[:2] == [first, "cancelled"]
+    assert not (out / "run.json").exists()
+
+    standing, second = pieces(out), uslv_dist.submit(job, out, **service.keys)
+    wait_until(lambda: pieces(out) > standing + 3)
+    driver = psutil.Process(uslv_dist.status(out)[0]["pid"])
+    assert driver in psutil.Process(service.process.pid).children(recursive=True)
+    driver.kill()
+    assert service("status", second, "--wait").returncode == 0
+    assert uslv_dist.Result(out).record["counts"]["chunks_reused"] >= standing
+    assert uslv_dist.Result(out).complete
+
+
+def test_a_client_without_the_certificate_is_refused(service, tmp_path):
+    with started("bash", ROOT / "cluster/make-certs.sh", tmp_path / "own") as making:
+        assert making.wait() == 0
+    shutil.copy(service.keys["tls"] / "ca.pem", tmp_path / "own")  # it trusts the cluster, but is not trusted
+    for tls in (None, tmp_path / "own"):
+        done = service("status", tls=tls)
+        assert done.returncode == 1
+        assert "cannot connect to the scheduler" in done.stderr
+        assert "Traceback" not in done.stderr

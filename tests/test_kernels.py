@@ -1,21 +1,28 @@
 """Each fast propagator against uniformization, and that against dense expm."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.interpolate import CubicSpline
 from scipy.linalg import expm
 
+from uslv_dist.calibration.interval import Interval, fit_interval
+from uslv_dist.calibration.local_vol import fit_maturity, step_local
 from uslv_dist.chain import contour
 from uslv_dist.chain.clock import CALENDAR, Clock
 from uslv_dist.chain.generator import Generator, independent_moves, seven_point_moves
 from uslv_dist.chain.grid import Grid, stretched_axis, uniform_axis
-from uslv_dist.chain.interpolation import cubic_weights
+from uslv_dist.chain.interpolation import cubic_weights, spline_slopes
 from uslv_dist.chain.propagator import Propagator
 from uslv_dist.chain.smoothing import positive_part
 from uslv_dist.chain.uniformization import uniformize
 from uslv_dist.models import build_dynamics
 from uslv_dist.models.dynamics import driver_generator
 from uslv_dist.models.settings import ModelSettings
+from uslv_dist.models.speed_factors import anchor_weights
 from uslv_dist.pricing.options import Options, by_induction, option_values
 
 LINE = Grid((stretched_axis(41, 0.01, -0.1, 0.4),))
@@ -135,3 +142,22 @@ def test_local_cubic_is_exact_for_a_parabola_and_flat_outside():
     knots, points = np.array([0.0, 1, 1.5, 4, 9, 10]), np.array([-1, 1.2, 3.0, 8.0, 12])
     index, weights = cubic_weights(knots, points)
     np.testing.assert_allclose(((knots**2)[index] * weights).sum(axis=1), np.clip(points, 0, 10) ** 2)
+
+
+def test_compiled_spline_slopes_are_scipys():
+    random = np.random.default_rng(0)
+    offsets, knots, values = np.array([0, 1, 3, 10]), np.sort(random.random(10)), random.random(10)
+    expected = [CubicSpline(knots[a:b], values[a:b], bc_type="natural")(knots[a:b], 1) for a, b in ((1, 3), (3, 10))]
+    np.testing.assert_allclose(spline_slopes(offsets, knots, values), np.concatenate([[0], *expected]), rtol=1e-10)
+
+
+def test_the_compiled_fit_of_an_interval_is_the_plain_one():
+    basis = anchor_weights(np.array([-0.01, 0.0, 0.02]), LINE.nodes[0])
+    start, parts, truth = np.eye(1, LINE.size, LINE.origin), independent_moves(LINE), np.log([1e-4, 0.8e-4, 1.5e-4])
+    interval = Interval(1.5, payoffs(LINE), np.zeros(3), np.ones(3), basis, truth + 1)
+    interval = replace(interval, prices=interval.model_prices(step_local(parts, interval, start, truth, False)[0]))
+    compiled = fit_maturity(parts, interval, start, interval.guess)
+    plain = fit_interval(interval, partial(step_local, parts, interval, start), interval.guess)
+    np.testing.assert_allclose(compiled[0], truth, atol=1e-4)
+    for ours, reference in zip(compiled, plain, strict=True):
+        np.testing.assert_allclose(ours, reference, atol=1e-10)

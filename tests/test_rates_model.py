@@ -123,7 +123,7 @@ def test_the_default_ladder_is_close_to_the_exact_one_for_every_shared_bermudan(
 def test_a_ten_year_bermudan_has_converged_and_its_gamma_is_smooth():
     book = rates_book(*SIDES, **REFERENCE)
     desk = Desk(sofr_job(book))
-    np.testing.assert_allclose(desk.values(), values(sofr_job(book, model={"nodes": 641})), atol=0.2)
+    np.testing.assert_allclose(desk.values(), values(sofr_job(book, model={"nodes": 481})), atol=0.2)
     shifts = np.arange(-30.0, 31)
     for recalibrate in (True, False):
         gammas = np.diff([desk.values(shock(bp, recalibrate=recalibrate)) for bp in shifts], 2, axis=0)

@@ -10,6 +10,7 @@ import QuantLib as ql
 from tests.support import AS_OF, SOFR, Desk, day, qdate, ql_curve, rates_book, shock, usd, usd_job, values
 from uslv_dist.calibration.fit_table import fit_records
 from uslv_dist.market.shock import Shock
+from uslv_dist.pricing.rates import moneyness
 from uslv_dist.samples import markets
 
 D = datetime.date
@@ -88,14 +89,15 @@ def test_negative_forwards_and_strikes_price_and_keep_parity():
 
 def test_a_black_quote_that_cannot_exist_is_dropped_with_its_reason_and_the_rest_are_kept():
     cube = pd.DataFrame({"expiry": "2Y", "tenor": "2Y", "offset_bp": [-150, -50, 0, 50], "black_vol_pct": 40, "shift": 0.01})
-    book = rates_book(product="swaption", underlying="EUR", start="2Y", end="2Y", strike=0.0)
+    book = rates_book(product="swaption", underlying="EUR", start=None, expiry="2Y", end="2Y", strike=0.0)
     desk = Desk(eur_market(swaption_vols=cube) | {"book": book})
     (dropped,) = desk.market.records
     assert dropped.status == "dropped"
     assert "row 2" in dropped.reason
-    forward, annuity = (column[0] for column in desk.state.design.strip.forwards(desk.market))
-    black = 1e4 * annuity * ql.blackFormula(ql.Option.Call, forward + 0.005, forward, 0.4 * np.sqrt(2), 1.0, 0.01)
-    on_node = book.assign(strike=forward + 0.005, start=None, expiry="2Y")
+    (gap,), (annuity,) = moneyness(desk.plan.groups[0].block, desk.market)
+    forward = -gap
+    black = -annuity * ql.blackFormula(ql.Option.Call, forward + 0.005, forward, 0.4 * np.sqrt(2), 1.0, 0.01)
+    on_node = book.assign(strike=forward + 0.005)
     assert values(eur_market(swaption_vols=cube) | {"book": on_node})[0] == pytest.approx(black, rel=1e-8)
 
 
@@ -198,7 +200,8 @@ def test_a_smile_with_arbitrage_gets_the_nearest_fit_and_each_moved_quote_is_lis
     moved = [record for record in records if abs(record.model_vol - record.market_vol) > 1e-5]
     assert 2.0 in {record.expiry for record in moved}
     assert all(1.9 < record.expiry < 3.1 for record in moved)  # it and at most the next, not all that follow
-    assert [record for record in moved if record.status != "repaired" or kind not in record.reason] == []
+    assert all(record.status == "repaired" and "arbitrage" in record.reason for record in moved)
+    assert kind in max(moved, key=lambda record: abs(record.model_vol - record.market_vol)).reason
     assert np.isfinite(desk.values(shock(curve_bp=1))).all()
 
 

@@ -59,7 +59,7 @@ def _within_reach(market: Market, settings: ModelSettings, rung: Rung | None) ->
 
 def recalibrate(base: State, market: Market, settings: ModelSettings) -> State:
     """A bumped calibration, on the base's quotes, grid and anchors, and starting from the base."""
-    return _fit(base.design, market, settings, base.log_anchors, None)
+    return _fit(base.bumped_design, market, settings, base.log_anchors, None)
 
 
 def _fit(

@@ -125,7 +125,7 @@ def _rates_grid(settings: ModelSettings, deviations: Floats, strikes: Floats, la
     low = -min(max(8 * last, -1.5 * strikes.min()), 1.05 / max(abs(last_loading), 1e-9))
     if settings.curve_factors == 1:
         high = max(60 * last, 30 * strikes.max())
-        return Grid((stretched_axis(settings.nodes or 161, max(first, last / 20), low, high),))
+        return Grid((stretched_axis(settings.nodes or 121, max(2.5 * first, last / 12), low, high, 3 * last),))
     if settings.stencil == "independent":
         high = max(20 * last, 8 * strikes.max())
         main = stretched_axis(settings.nodes or 61, 1.5 * first, max(low, -6 * last), high)
@@ -142,5 +142,5 @@ def _spot_grid(settings: ModelSettings, quotes: Quotes) -> Grid:
     central, log_strikes = deviations[quotes.central], np.log(quotes.strike)
     low = min(-14 * central.max(), (log_strikes - 5 * deviations).min())
     high = max(14 * central.max(), (log_strikes + 5 * deviations).max())
-    axis = stretched_axis(settings.nodes or 241, max(2 * central[0], central.max() / 8), max(low, -12), min(high, 12))
+    axis = stretched_axis(settings.nodes or 201, max(2 * central[0], central.max() / 8), max(low, -12), min(high, 12), 4 * central.max())
     return Grid((np.expm1(axis),))

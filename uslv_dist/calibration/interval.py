@@ -8,16 +8,14 @@ import numpy as np
 from uslv_dist.arrays import Floats
 from uslv_dist.calibration.design import Design
 from uslv_dist.calibration.quotes import Quotes
-from uslv_dist.chain.least_squares import damped_step, log_errors
+from uslv_dist.chain.least_squares import DONE, LAST_STEP, advance, log_errors, new_search
 from uslv_dist.chain.smoothing import positive_part
 from uslv_dist.errors import ModelError
 from uslv_dist.market import Market
 from uslv_dist.market.spot import FIRM
 from uslv_dist.models.settings import ModelSettings
 
-_MAX_ITERATIONS = 60
-_CLOSE = 1e-5
-"""A step that changes no error by more than this share of vol is the last; Newton's squares what is left."""
+MAX_ITERATIONS = 60
 
 Evaluate = Callable[[Floats, bool], tuple[Floats, Floats | None]]
 """(log anchors, whether a Jacobian is wanted) → (joint distribution at the end, d prices / d log anchors)."""
@@ -76,29 +74,15 @@ def intervals_of(design: Design, market: Market, settings: ModelSettings, quotes
 
 
 def fit_interval(
-    interval: Interval, evaluate: Evaluate, log_anchors: Floats, iterations: int = _MAX_ITERATIONS
+    interval: Interval, evaluate: Evaluate, log_anchors: Floats, iterations: int = MAX_ITERATIONS
 ) -> tuple[Floats, Floats]:
     """The best log anchors found from this start, and the joint distribution they give."""
-    best, best_cost, damping = None, np.inf, 0.0
+    search, point, status = new_search(len(interval.prices), len(log_anchors)), log_anchors.copy(), DONE
     for _ in range(iterations):
-        end, jacobian = evaluate(log_anchors, True)
+        end, jacobian = evaluate(point, True)
         assert jacobian is not None
-        trial = (*interval.errors(end), jacobian, log_anchors, interval.guess)
-        step, cost, change = damped_step(*trial, damping / 8)
-        if cost <= best_cost:
-            stalled = best_cost - cost < 1e-7 * cost
-            best, best_cost, damping = (trial, end), cost, damping / 8
-            if stalled:
-                break
-            if change < _CLOSE and damping < 1e-9 and np.abs(step).max() < 0.02:
-                return log_anchors + step, evaluate(log_anchors + step, False)[0]
-        elif best is None:
-            raise ModelError("the model gives no finite price for these quotes")
-        else:
-            damping = max(10 * damping, 1e-2 * best_cost, 1e-12)
-            step = damped_step(*best[0], damping)[0]
-            if np.abs(step).max() < 1e-7:
-                break
-        log_anchors = best[0][3] + step
-    assert best is not None
-    return best[0][3], best[1]
+        status = advance(search, *interval.errors(end), np.ascontiguousarray(jacobian), point, interval.guess)
+        if status in (LAST_STEP, DONE):
+            break
+    answer = point if status == LAST_STEP else search[3]
+    return answer, evaluate(answer, False)[0]

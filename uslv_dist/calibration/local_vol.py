@@ -1,13 +1,14 @@
 """Local volatility: the speed factors, maturity by maturity."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from uslv_dist.arrays import Floats
-from uslv_dist.calibration.interval import Interval, fit_interval
+from uslv_dist.calibration.interval import MAX_ITERATIONS, Interval, fit_interval
 from uslv_dist.calibration.scatter import Scatter
-from uslv_dist.chain import contour
+from uslv_dist.chain.line_fit import fit_line
 from uslv_dist.chain.generator import Moves
 from uslv_dist.chain.propagator import Propagator
 from uslv_dist.models.dynamics import driver_generator
@@ -23,12 +24,6 @@ def step_local(
     parts: list[Moves], interval: Interval, start: Floats, log_anchors: Floats, jacobian: bool
 ) -> tuple[Floats, Floats | None]:
     speeds = interval.speeds(log_anchors)
-    if len(parts) == 1:  # straight to the kernel: building a generator would take as long as solving it
-        down, up = parts[0][0][1] * speeds, parts[0][1][1] * speeds
-        if not jacobian:
-            return contour.propagate(down, up, start, interval.length, True), None
-        end, slopes = contour.propagate_with_slopes(down, up, start[0], interval.length, interval.payoffs)
-        return end[None], (slopes.T @ (interval.basis / (speeds + 1e-300)).T) * np.exp(log_anchors)
     propagator = Propagator(driver_generator(parts, speeds))
     if not jacobian:
         return propagator.apply(start, interval.length, True), None
@@ -38,7 +33,11 @@ def step_local(
 
 
 def fit_maturity(parts: list[Moves], interval: Interval, start: Floats, log_anchors: Floats) -> Fit:
-    return fit_interval(interval, lambda at, jacobian: step_local(parts, interval, start, at, jacobian), log_anchors)
+    if len(parts) > 1:
+        return fit_interval(interval, partial(step_local, parts, interval, start), log_anchors)
+    (_, down), (_, up) = parts[0]
+    quotes = interval.payoffs, interval.prices, interval.scales
+    return fit_line(down, up, start, interval.length, quotes, interval.basis, interval.guess, log_anchors, MAX_ITERATIONS)
 
 
 def bootstrap(parts: list[Moves], intervals: list[Interval], origin: Floats, guesses: list[Floats]) -> list[Fit]:

@@ -43,6 +43,11 @@ class State:
         return build_dynamics(self.settings, self.design.grid, self.times, self.speeds, self.tilts)
 
     @cached_property
+    def bumped_design(self) -> Design:
+        """The same without the list of dropped quotes, which only the base need carry."""
+        return replace(self.design, dropped=())
+
+    @cached_property
     def misses(self) -> Floats:
         """By how much vol each quote is missed beyond its tolerance, to first order in the log price."""
         prices, vegas = self.quotes.price_and_vega

@@ -7,6 +7,8 @@ import numpy as np
 
 from uslv_dist.arrays import Floats
 
+_BEND = 0.25
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -42,10 +44,20 @@ class Grid:
         return np.repeat(values, self.shape[1]) if factor == 0 else np.tile(values, self.shape[0])
 
 
-def stretched_axis(count: int, scale: float, low: float, high: float) -> Floats:
-    """About `low` to `high`, evenly spaced within `scale` of 0 and geometrically beyond."""
-    below, above = np.arcsinh(-low / scale), np.arcsinh(high / scale)
-    return scale * np.sinh(uniform_axis(count, -below, above))
+def stretched_axis(count: int, scale: float, low: float, high: float, core: float = np.inf) -> Floats:
+    """About `low` to `high`, evenly spaced within `scale` of 0 and geometrically beyond.
+
+    Past `core` either side, where few paths go, the ratio of the steps rises smoothly to its cube.
+    """
+    below, above, edge = np.arcsinh(np.array([-low, high, min(core, 1e9 * scale)]) / scale)
+
+    def widened(even: Floats) -> Floats:
+        softplus = np.logaddexp(0, (even - edge) / _BEND) - np.logaddexp(0, (-even - edge) / _BEND)
+        return np.asarray(even + 2 * _BEND * softplus)
+
+    trial = np.linspace(0, max(below, above), 200)
+    below, above = np.interp([below, above], widened(trial), trial)
+    return scale * np.sinh(widened(uniform_axis(count, -below, above)))
 
 
 def uniform_axis(count: int, low: float, high: float) -> Floats:

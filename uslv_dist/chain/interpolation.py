@@ -1,18 +1,28 @@
 """Smooth, local interpolation of ragged tables."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from uslv_dist.arrays import Floats, Ints
 from uslv_dist.chain.compiled import kernel
 
 
+@kernel
 def spline_slopes(offsets: Ints, knots: Floats, values: Floats) -> Floats:
-    """Slopes at the knots of a natural cubic spline through each row `offsets[r]:offsets[r + 1]`."""
-    slopes = np.zeros(len(knots))
-    for row in map(slice, offsets[:-1], offsets[1:]):
-        if row.stop - row.start > 1:
-            slopes[row] = CubicSpline(knots[row], values[row], bc_type="natural")(knots[row], 1)
+    """Slopes at the knots of a natural cubic spline through each row `offsets[r]:offsets[r + 1]`.
+
+    SciPy's spline, built row by row, would take longer than the calibration that reads it.
+    """
+    slopes, ratios = np.zeros(len(knots)), np.zeros(len(knots))
+    for row in range(len(offsets) - 1):
+        first, last = offsets[row], offsets[row + 1] - 1
+        for i in range(first, last + 1 if last > first else first):
+            left = 1 / (knots[i] - knots[i - 1]) if i > first else 0.0
+            right = 1 / (knots[i + 1] - knots[i]) if i < last else 0.0
+            rise = (values[i] - values[i - 1]) * left**2 + (values[min(i + 1, last)] - values[i]) * right**2
+            pivot = 2 * (left + right) - left * ratios[i - 1]
+            ratios[i], slopes[i] = right / pivot, (3 * rise - left * slopes[i - 1]) / pivot
+        for i in range(last - 1, first - 1, -1):
+            slopes[i] -= ratios[i] * slopes[i + 1]
     return slopes
 
 

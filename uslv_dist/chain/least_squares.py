@@ -1,4 +1,4 @@
-"""The arithmetic of one Levenberg-Marquardt step, compiled because it runs thousands of times a second."""
+"""Levenberg-Marquardt on log prices, compiled because it runs thousands of times a second."""
 
 import numpy as np
 
@@ -10,6 +10,11 @@ NEIGHBOUR_PENALTY = 1e-4
 _RANGE, _WALL = 5.0, 1e-2
 """A parameter further than this from its guess meets a soft wall, so an impossible target cannot send it away."""
 _LONGEST_STEP = 1.5
+_CLOSE = 1e-5
+"""A step that changes no error by more than this is the last; Newton's method squares what is left."""
+
+TRYING, LAST_STEP, DONE = range(3)
+"""What `advance` says: try the new point; the new point is the answer; the best so far is the answer."""
 
 
 @kernel
@@ -24,7 +29,7 @@ def log_errors(values: Floats, targets: Floats, scales: Floats) -> tuple[Floats,
 
 
 @kernel
-def damped_step(
+def _damped_step(
     errors: Floats, slopes: Floats, jacobian: Floats, point: Floats, guess: Floats, damping: float
 ) -> tuple[Floats, float, float]:
     """The step from `point`, the penalised cost there, and the largest change it predicts in an error.
@@ -68,6 +73,37 @@ def damped_step(
             total += jacobian[j, a] * step[a]
         change = max(change, abs(slopes[j] * total))
     return step, cost, change
+
+
+@kernel
+def new_search(errors: int, count: int) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The best point's errors, slopes, Jacobian and place, and (its cost, the damping)."""
+    return np.zeros(errors), np.zeros(errors), np.zeros((errors, count)), np.zeros(count), np.array([np.inf, 0.0])
+
+
+@kernel
+def advance(search: tuple, errors: Floats, slopes: Floats, jacobian: Floats, point: Floats, guess: Floats) -> int:
+    """Take in the errors at `point`, and move it, in place, to the next one to try."""
+    best_errors, best_slopes, best_jacobian, best_point, state = search
+    step, cost, change = _damped_step(errors, slopes, jacobian, point, guess, state[1] / 8)
+    improved, stalled = cost <= state[0], state[0] - cost < 1e-7 * cost
+    if improved:
+        state[0], state[1] = cost, state[1] / 8
+        for j in range(len(errors)):
+            best_errors[j], best_slopes[j] = errors[j], slopes[j]
+            for a in range(len(point)):
+                best_jacobian[j, a], best_point[a] = jacobian[j, a], point[a]
+        if stalled:
+            return DONE
+    else:
+        state[1] = max(10 * state[1], 1e-2 * state[0], 1e-12)
+        step = _damped_step(best_errors, best_slopes, best_jacobian, best_point, guess, state[1])[0]
+    longest = 0.0
+    for a in range(len(point)):
+        point[a], longest = best_point[a] + step[a], max(longest, abs(step[a]))
+    if improved:
+        return LAST_STEP if change < _CLOSE and state[1] < 1e-9 and longest < 0.02 else TRYING
+    return TRYING if longest >= 1e-7 else DONE
 
 
 @kernel

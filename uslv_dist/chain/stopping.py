@@ -17,10 +17,13 @@ _IDLE = -1
 
 # All working data lies in one array, a row of fields per node and a spare row at each end. Constant
 # unsigned offsets let LLVM prove that fields do not overlap, and so vectorise the loops over lanes.
-_FIELDS = 7
-_VALUE, _VARIANCE, _SUM, _LINK_RE, _LINK_IM, _PART_RE, _PART_IM = (np.uint64(field * LANES) for field in range(_FIELDS))
-_WIDTH = _FIELDS * LANES
+_FIELDS = 8
+_SPEED, _ROLLED, _VALUE, _VARIANCE, _LINK_RE, _LINK_IM, _PART_RE, _PART_IM = (
+    np.uint64(field * LANES) for field in range(_FIELDS)
+)
+_WIDTH = _FIELDS * LANES + 8  # the spare line keeps successive rows out of each other's cache sets
 _NEXT, _LANES = np.uint64(_WIDTH), np.uint64(LANES)
+_CONSTANT, _SLOPE, _AT_DATE, _ELAPSED = range(4)
 
 
 @kernel
@@ -31,12 +34,8 @@ def new_work(size: int) -> Floats:
 
 @kernel
 def roll_lanes(down: Floats, up: Floats, work: Floats) -> None:
-    """Roll each lane's values back by its variance field: its speeds times its time step."""
+    """Each lane's values, rolled back by its variance field, into its rolled field."""
     size, direct = len(down), direct_term(FAST)
-    for i in range(1, size + 1):
-        w = work[i * _WIDTH :]
-        for n in range(_LANES):
-            w[_SUM + n] = direct * w[_VALUE + n]
     for k in range(len(FAST)):
         pole, residue = FAST[k, 0], FAST[k, 1]
         for i in range(size):
@@ -57,28 +56,22 @@ def roll_lanes(down: Floats, up: Floats, work: Floats) -> None:
                 c, d = w[_NEXT + _PART_RE + n], w[_NEXT + _PART_IM + n]
                 x, y = w[_PART_RE + n] + a * c - b * d, w[_PART_IM + n] + a * d + b * c
                 w[_PART_RE + n], w[_PART_IM + n] = x, y
-                w[_SUM + n] += residue.real * x - residue.imag * y
-    for i in range(1, size + 1):
-        w = work[i * _WIDTH :]
-        for n in range(_LANES):
-            w[_VALUE + n] = w[_SUM + n]
+                w[_ROLLED + n] = (w[_ROLLED + n] if k else direct * w[_VALUE + n]) + residue.real * x - residue.imag * y
 
 
 @kernel
-def _exercise(axis: Floats, work: Floats, payoff: Floats) -> None:
-    """`payoff` is (constant, slope, 1 if the lane is at a date or else 0) by lane."""
+def _exercise(axis: Floats, work: Floats, lanes: Floats) -> None:
+    """Rolled values into values, exercising the lanes that are at a date; and the next step's variance."""
     size = len(axis)
     for i in range(size):
-        x, w = axis[i], work[(i + 1) * _WIDTH :]
+        half = 0.5 if 0 < i < size - 1 else 0.0
+        x, span, w = axis[i], axis[min(i + 1, size - 1)] - axis[max(i - 1, 0)], work[i * _WIDTH :]
         for n in range(_LANES):
-            w[_SUM + n] = payoff[0, n] + payoff[1, n] * x - w[_VALUE + n]
-    for i in range(size):
-        half, w = 0.5 if 0 < i < size - 1 else 0.0, work[i * _WIDTH :]
-        for n in range(_LANES):
-            width = half * abs(w[_NEXT + _NEXT + _SUM + n] - w[_SUM + n])
-            w[_NEXT + _VARIANCE + n] = soft_max(w[_NEXT + _SUM + n], width)
-        for n in range(_LANES):
-            w[_NEXT + _VALUE + n] += payoff[2, n] * w[_NEXT + _VARIANCE + n]
+            held, slope = w[_NEXT + _ROLLED + n], lanes[_SLOPE, n]
+            width = half * abs(slope * span - (w[_NEXT + _NEXT + _ROLLED + n] - w[_ROLLED + n]))
+            gain = soft_max(lanes[_CONSTANT, n] + slope * x - held, width)
+            w[_NEXT + _VALUE + n] = held + lanes[_AT_DATE, n] * gain
+            w[_NEXT + _VARIANCE + n] = w[_NEXT + _SPEED + n] * lanes[_ELAPSED, n]
 
 
 @kernel
@@ -100,49 +93,42 @@ def stop_optimally(
     at the start of the interval that holds the first date.
     """
     size, count = len(axis), len(offsets) - 1
-    result = np.zeros(count)
-    work, payoff = new_work(size), np.zeros((3, LANES))
-    fields = work[_WIDTH : (size + 1) * _WIDTH].reshape(size, _FIELDS, LANES)
-    values, variance = fields[:, 0], fields[:, 1]
-    problem, date, interval = np.full(LANES, _IDLE), np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
-    now = np.zeros(LANES)
-    waiting = 0
-    while True:
+    result, work, lanes, now = np.zeros(count), new_work(size), np.zeros((4, LANES)), np.zeros(LANES)
+    rows = work[_WIDTH : (size + 1) * _WIDTH].reshape(size, _WIDTH)
+    problem, date, interval = np.full(LANES, _IDLE), np.zeros(LANES, np.int64), np.full(LANES, _IDLE)
+    waiting, busy = 0, True
+    while busy:
         busy = False
         for n in range(LANES):
-            payoff[2, n] = 0.0
-            p = problem[n]
-            if p != _IDLE and date[n] < offsets[p] and now[n] == starts[interval[n]]:
+            p, k, rolled = problem[n], interval[n], _ROLLED + np.uint64(n)
+            if p != _IDLE and date[n] < offsets[p] and now[n] == starts[k]:
+                total = 0.0
                 for i in range(size):
-                    result[p] += distributions[interval[n], i] * values[i, n]
-                p = _IDLE
+                    total += distributions[k, i] * rows[i, rolled]
+                result[p], p = total, _IDLE
             while p == _IDLE and waiting < count:
                 if offsets[waiting + 1] > offsets[waiting]:
-                    p = waiting
-                    date[n], interval[n] = offsets[p + 1] - 1, len(starts) - 1
+                    p, k, date[n] = waiting, len(starts) - 1, offsets[waiting + 1] - 1
                     now[n] = times[date[n]]
                     for i in range(size):
-                        values[i, n] = 0.0
+                        rows[i, rolled] = 0.0
                 waiting += 1
-            problem[n] = p
-            if p != _IDLE:
-                busy = True
-                if date[n] >= offsets[p] and times[date[n]] == now[n]:
-                    payoff[0, n], payoff[1, n], payoff[2, n] = constant[date[n]], slope[date[n]], 1.0
-                    date[n] -= 1
-        if not busy:
-            return result
-        _exercise(axis, work, payoff)
-        for n in range(LANES):
-            elapsed = 0.0
-            if problem[n] != _IDLE:
-                while starts[interval[n]] >= now[n]:
-                    interval[n] -= 1
-                target = starts[interval[n]]
-                if date[n] >= offsets[problem[n]]:
-                    target = max(target, times[date[n]])
-                elapsed, now[n] = now[n] - target, target
-            k = interval[n]
-            for i in range(size):
-                variance[i, n] = elapsed * speeds[k, i]
-        roll_lanes(down, up, work)
+            problem[n], lanes[_AT_DATE, n], lanes[_ELAPSED, n] = p, 0.0, 0.0
+            if p == _IDLE:
+                continue
+            busy = True
+            if date[n] >= offsets[p] and times[date[n]] == now[n]:
+                lanes[_CONSTANT, n], lanes[_SLOPE, n], lanes[_AT_DATE, n] = constant[date[n]], slope[date[n]], 1.0
+                date[n] -= 1
+            while starts[k] >= now[n]:
+                k -= 1
+            if k != interval[n]:
+                interval[n] = k
+                for i in range(size):
+                    rows[i, _SPEED + np.uint64(n)] = speeds[k, i]
+            target = max(starts[k], times[date[n]]) if date[n] >= offsets[p] else starts[k]
+            lanes[_ELAPSED, n], now[n] = now[n] - target, target
+        if busy:
+            _exercise(axis, work, lanes)
+            roll_lanes(down, up, work)
+    return result

@@ -1,9 +1,11 @@
 """The book: each row into resolved terms. A bad trade fails alone."""
 
 import datetime
+import gc
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,10 +78,23 @@ def read_book(
     if not table.rows:
         raise refuse("the book is empty: there are no rows under the header", "Add a trade", table.name)
     reader = _Reader(table, markets, models)
-    positions = [reader.position(row) for row in table]
+    with _collector_paused():
+        positions = [reader.position(row) for row in table]
     with files.findings.collecting():
         _check_labels(table, positions)
     return positions
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes millions of small objects and no cycles; searching them for some takes a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _check_labels(table: Table, positions: list[Position]) -> None:

@@ -1,13 +1,11 @@
 """Butterfly and calendar arbitrage in a set of smiles: found, and repaired by a linear programme."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
 
-from uslv_dist.arrays import Bools, Floats, Ints
+from uslv_dist.arrays import Bools, Floats, Ints, owners
 from uslv_dist.errors import ModelError
 from uslv_dist.market.formulas import implied_deviation, time_value
 from uslv_dist.market.spot import FIRM, Smiles
@@ -17,9 +15,8 @@ _MARGIN = 0.02
 _INSIDE = 0.7
 """The share of a half-spread that a repair may use cheaply. The rest is left for the fit's own error."""
 _OUTSIDE_COST = 20.0
+_NEAR = 100.0
 
-Condition = tuple[str, list[int], list[float], float]
-"""(kind, quotes, weights, constant): weights·calls + constant must not be negative."""
 
 
 def repaired(smiles: Smiles) -> Smiles:
@@ -45,77 +42,86 @@ def repair_moves(
     The options are on a positive martingale that starts at 1. `flat` is σ√t for one vol σ: such prices
     meet every condition strictly, so the programme always has a solution.
     """
-    intrinsic, ones = np.maximum(1 - strikes, 0.0), np.ones(len(strikes))
-    kinds, columns, weights, constants = zip(*_conditions(offsets, strikes), strict=True)
-    rows = np.repeat(np.arange(len(kinds)), [len(quotes) for quotes in columns])
-    matrix = sp.csr_array((np.concatenate(weights), (rows, np.concatenate(columns))), (len(kinds), len(ones)))
-    slack = matrix @ (extrinsic + intrinsic) + constants
+    count, intrinsic = len(strikes), np.maximum(1 - strikes, 0.0)
+    calendar, quotes, weights = _conditions(offsets, strikes)
+
+    def margins(time_values: Floats) -> Floats:
+        return np.asarray((weights * np.append(time_values + intrinsic, 1.0)[quotes]).sum(axis=1))
+
+    slack, moves = margins(extrinsic), np.zeros(count)
     if slack.min() > -1e-13:
-        return np.zeros(len(ones)), [""] * len(ones)
-    wanted = _MARGIN * np.maximum(matrix @ (time_value(ones, strikes, flat, True)[0] + intrinsic) + constants, 0.0)
+        return moves, [""] * count
+    wanted = _MARGIN * np.maximum(margins(time_value(np.ones(count), strikes, flat, True)[0]), 0.0)
     wanted = np.where(slack >= 0, np.minimum(wanted, slack), wanted)
-    moves = _smallest_moves(matrix * unit, wanted - slack, has_spread, 0.98 * extrinsic / unit)
+    effects = weights * np.append(unit, 0.0)[quotes]
+    scale = np.abs(effects).max(axis=1)
+    # Few conditions bind, so they are added to the programme as they are broken, each with its neighbours.
+    active, spare = np.zeros(len(slack), bool), (slack - wanted) / scale
+    while (broken := (spare < -1e-7) & ~active).any():
+        active |= broken | (np.isin(quotes[:, 2], quotes[broken]) & (spare < _NEAR))
+        needed = ((wanted - slack) / scale)[active]
+        moves = _smallest_moves(quotes[active], (effects / scale[:, None])[active], needed, has_spread, 0.98 * extrinsic / unit)
+        spare = (margins(extrinsic + moves * unit) - wanted) / scale
     moves[np.abs(moves) < 1e-4] = 0.0
-    binding = slack + matrix @ (moves * unit) <= wanted + 1e-3 * (abs(matrix) @ unit)
-    blamed = {kind: abs(matrix).T @ (binding & (np.array(kinds) == kind)) > 0 for kind in ("butterfly", "calendar")}
-    return moves, [
-        " and ".join(k for k in blamed if blamed[k][i]) or "butterfly" if moves[i] else "" for i in range(len(ones))
-    ]
+    causes, binding = [""] * count, active & (spare < 1e-3)
+    for quote in np.flatnonzero(moves):
+        kinds = sorted(set(calendar[binding & (quotes == quote).any(axis=1)].tolist())) or [False]
+        causes[quote] = " and ".join("calendar" if kind else "butterfly" for kind in kinds)
+    return moves, causes
 
 
-def _smallest_moves(matrix: sp.sparray, needed: Floats, has_spread: Bools, floor: Floats) -> Floats:
-    """Moves, in tolerances, with matrix·moves ≥ needed and moves ≥ −floor."""
+def _smallest_moves(quotes: Ints, effects: Floats, needed: Floats, has_spread: Bools, floor: Floats) -> Floats:
+    """Moves, in tolerances, with Σ effects·moves[quotes] ≥ needed in each row, and moves ≥ −floor."""
     from scipy.optimize import linprog  # slow to import, and clean quotes do not need it
 
-    scale = 1 / abs(matrix).max(axis=1).toarray().ravel()
-    matrix = sp.diags_array(scale) @ matrix
-    inside = np.minimum(_INSIDE * has_spread, floor)
-    limits = np.concatenate([inside, inside, np.full(len(floor), np.inf), floor - inside])
-    costs = np.repeat([1.0, 1.0, _OUTSIDE_COST, _OUTSIDE_COST], len(floor))
-    bounds = np.column_stack([np.zeros(len(limits)), limits])
-    result = linprog(costs, sp.hstack([-matrix, matrix] * 2), -needed * scale, bounds=bounds, method="highs")
+    used, places = np.unique(np.minimum(quotes, len(floor) - 1), return_inverse=True)  # the zero strike has no effect
+    columns = (places.reshape(quotes.shape)[:, None] + len(used) * np.arange(4)[:, None]).ravel()
+    signs, rows = np.array([1.0, -1.0, 1.0, -1.0]), np.repeat(np.arange(len(needed)), 12)
+    matrix = sp.coo_array(((-effects[:, None] * signs[:, None]).ravel(), (rows, columns)), (len(needed), 4 * len(used)))
+    inside = np.minimum(_INSIDE * has_spread, floor)[used]
+    limits = np.concatenate([inside, inside, np.full(len(used), np.inf), floor[used] - inside])
+    costs = np.repeat([1.0, 1.0, _OUTSIDE_COST, _OUTSIDE_COST], len(used))
+    result = linprog(costs, matrix, -needed, bounds=np.column_stack([np.zeros(len(limits)), limits]), method="highs")
     if not result.success:
-        raise ModelError(
-            f"the option quotes hold arbitrage that cannot be repaired; check their units ({result.message})"
-        )
-    return np.asarray([1, -1, 1, -1] @ result.x.reshape(4, -1))
+        raise ModelError(f"the quotes hold arbitrage that cannot be repaired; check their units ({result.message})")
+    moves = np.zeros(len(floor))
+    moves[used] = signs @ result.x.reshape(4, -1)
+    return moves
 
 
-def _conditions(offsets: Ints, strikes: Floats) -> Iterator[Condition]:
-    smiles = [list(range(first, last)) for first, last in pairwise(offsets.tolist())]
-    for quotes in smiles:
-        for place in range(len(quotes) - 1):
-            weights, constant = _chord(quotes, place, place + 2, strikes, strikes[quotes[place]])
-            yield _condition("butterfly", weights, constant, quotes[place], 1.0)
-        if len(quotes) > 1:
-            yield "butterfly", quotes[-2:], [1.0, -1.0], 0.0
-        yield "butterfly", quotes[:1], [1.0], strikes[quotes[0]] - 1.0
-    for early, late in pairwise(smiles):
-        for quote in early:  # a convex smile lies below its chords, so the later chord must lie above this call
-            place = int(np.searchsorted(strikes[late], strikes[quote] * (1 - 1e-12)))
-            weights, constant = (
-                _chord(late, place, place + 1, strikes, strikes[quote]) if place < len(late) else ({late[-1]: 1.0}, 0.0)
-            )
-            yield _condition("calendar", weights, constant, quote, 1.0)
-        for quote in late:  # and above its chords' extensions, so this call must lie above the earlier ones
-            place = int(np.searchsorted(strikes[early], strikes[quote]))
-            for left in (place - 1, place + 1):
-                if 0 <= left < len(early):
-                    yield _condition("calendar", *_chord(early, left, left + 1, strikes, strikes[quote]), quote, -1.0)
+def _conditions(offsets: Ints, strikes: Floats) -> tuple[Bools, Ints, Floats]:
+    """Rows of three calls and their weights, whose sum must not be negative; and which rows are calendar spreads.
 
+    Each row sets one call against the line through two others. One past the last quote stands for the call
+    struck at zero, which is worth 1. Between a smile's points it lies below that line, and beyond them above.
+    """
+    zero, smile = len(strikes), owners(offsets)
+    every, points = np.arange(zero), np.append(strikes, 0.0)
+    first, last = offsets[:-1][smile], offsets[1:][smile] - 1
+    before = np.append(np.where(every > first, every - 1, zero), zero)
+    order = smile + strikes / (2 * strikes.max())
 
-def _chord(quotes: list[int], left: int, right: int, strikes: Floats, at: float) -> tuple[dict[int, float], float]:
-    """The line through two points of a smile, at a strike. Point 0 is the call struck at zero, worth 1."""
-    low, high = strikes[quotes[left - 1]] if left else 0.0, strikes[quotes[right - 1]]
-    share = (at - low) / (high - low)
-    if not left:
-        return {quotes[right - 1]: share}, 1 - share
-    return {quotes[left - 1]: 1 - share, quotes[right - 1]: share}, 0.0
+    def next_in(step: int) -> tuple[Ints, Ints, Ints]:
+        """Quotes with a smile `step` away; that smile's first quote at or above their strike; and its last."""
+        have = every[(smile + step >= 0) & (smile + step < len(offsets) - 1)]
+        return have, np.searchsorted(order, order[have] + step - 1e-13), offsets[smile[have] + step + 1] - 1
 
-
-def _condition(kind: str, weights: dict[int, float], constant: float, quote: int, sign: float) -> Condition:
-    """sign·(line − call) ≥ 0."""
-    return kind, [*weights, quote], [*(sign * weight for weight in weights.values()), -sign], sign * constant
+    inner, ends = every[every < last], offsets[1:] - 1
+    early, above, final = next_in(1)
+    late, after, end = next_in(-1)
+    left, right = after - 1 >= offsets[smile[late] - 1], after + 1 <= end
+    kinds = [  # (calendar, the line's two calls, the third, 1 if that must lie below the line)
+        (False, before[inner], inner + 1, inner, 1.0),
+        (False, before[ends], before[ends], ends, 1.0),
+        (True, np.where(above > final, final, before[above]), np.minimum(above, final), early, 1.0),
+        (True, before[after[left] - 1], after[left] - 1, late[left], -1.0),
+        (True, after[right], after[right] + 1, late[right], -1.0),
+    ]
+    calendar, sign = (np.concatenate([np.full(len(kind[3]), kind[n]) for kind in kinds]) for n in (0, 4))
+    quotes = np.column_stack([np.concatenate([kind[n] for kind in kinds]) for n in (1, 2, 3)])
+    low, high, at = points[quotes].T
+    share = np.where(high > low, (at - low) / np.where(high > low, high - low, 1.0), 0.0)
+    return calendar, quotes, sign[:, None] * np.column_stack([1 - share, share, -np.ones(len(share))])
 
 
 def thinned(log_strikes: Floats, deviation: float, most: int) -> Bools:

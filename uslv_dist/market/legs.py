@@ -25,14 +25,17 @@ class LegBuilder:
         self._fixings: dict[int, float] = {}
         if fixing_days is not None and fixings is not None:
             self._fixings = dict(zip((fixing_days + today).tolist(), fixings.tolist(), strict=True))
+        self._pay_days: dict[int, int] = {}
         self._accrued: dict[tuple[int, int], tuple[float, int]] = {}
 
     def dates(self, start: int, end: int, months: int, front_stub: bool = True) -> tuple[int, ...]:
         return schedule(self.conventions.calendar, self.conventions.roll, start, end, months, front_stub)
 
     def pay_day(self, end: int) -> int:
-        calendar = self.conventions.calendar
-        return adjust(calendar, add_business_days(calendar, end, self.conventions.payment_lag))
+        if end not in self._pay_days:
+            calendar, lag = self.conventions.calendar, self.conventions.payment_lag
+            self._pay_days[end] = adjust(calendar, add_business_days(calendar, end, lag))
+        return self._pay_days[end]
 
     def period(self, start: int, end: int, fixed: float, rate: float, day_count: DayCount, floating: float) -> Flow:
         """Receives `rate` on the notional `fixed`, and the index on the notional `floating`."""

@@ -120,7 +120,7 @@ class ModelSettings(BaseModel):
     @property
     def chain_states(self) -> int:
         """Nodes × vol states, on a rates market."""
-        nodes = (self.nodes or 161) if self.curve_factors == 1 else (self.nodes or 61) * (self.second_nodes or 31)
+        nodes = (self.nodes or 121) if self.curve_factors == 1 else (self.nodes or 61) * (self.second_nodes or 31)
         return int(nodes * self.states_per_clock ** (self.clocks if self.flavour == "ar" else 1))
 
     def parameters(self, rates: bool = True) -> tuple[str, ...]:

@@ -66,16 +66,16 @@ def _continuous(terms: SpotTerms, market: SpotMarket, dynamics: Dynamics, values
 
 
 def _monitored(terms: SpotTerms, market: SpotMarket, dynamics: Dynamics, values: Floats) -> Floats:
-    times = np.array([time for time in terms.monitoring if time > market.elapsed])
+    axis, now = dynamics.grid.axes[0], market.elapsed
+    times = np.array([time for time in terms.monitoring if time > now])
     risky, cash = market.levels(times, terms.expiry)
-    levels = risky[:, None] * (1 + dynamics.grid.axes[0]) + cash[:, None]
-    checks = zip(
-        times - market.elapsed,
-        step(terms.direction * (terms.barrier - levels)),
-        _when_hit(terms, market, times),
-        strict=True,
-    )
-    later = terms.expiry - market.elapsed
-    for time, alive, hit in reversed(list(checks)):
-        values, later = hit + alive * (dynamics.roll_back(values, time, later) - hit), time
+    alive = step(terms.direction * (terms.barrier - risky[:, None] * (1 + axis) - cash[:, None]))
+    # Smoothing blurs the barrier by a quarter of a cell's square at every check. That is taken out again,
+    # as far as paths diffuse between checks: the overshoot it brings would otherwise compound.
+    speeds = dynamics.speeds[[dynamics.interval_of(time - now) for time in times], 0]
+    mixing = np.minimum(speeds * np.diff(times, prepend=now)[:, None] / np.gradient(axis) ** 2, 1.0)
+    alive[:, 1:-1] -= mixing[:, 1:-1] * np.diff(alive, 2) / 8
+    later = terms.expiry - now
+    for time, share, hit in reversed(list(zip(times - now, alive, _when_hit(terms, market, times), strict=True))):
+        values, later = hit + share * (dynamics.roll_back(values, time, later) - hit), time
     return dynamics.roll_back(values, 0.0, later)

@@ -1,7 +1,7 @@
 """Swaps, swaptions, caps and bonds into flows and rights, on their own exact dates."""
 
 from bisect import bisect_left
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -213,4 +213,4 @@ def _alive(sizes: list[float]) -> int:
 
 
 def _table(flows: list[Flow]) -> np.ndarray:
-    return np.array(flows, dtype=float).reshape(-1, len(Flow._fields))
+    return np.fromiter(chain.from_iterable(flows), float).reshape(-1, len(Flow._fields))

@@ -23,6 +23,10 @@ _LOCAL_CONFIG = {
     "distributed.scheduler.allowed-failures": 1,
     "distributed.scheduler.worker-ttl": "2 minutes",
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",  # Dask's own monitors otherwise take a twentieth of a core
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "1s",
+    **{f"distributed.worker.memory.{stage}": False for stage in ("target", "spill", "pause")},  # see cluster/dask.yaml
     "distributed.admin.large-graph-warning-threshold": "1GB",
 }
 

@@ -26,7 +26,7 @@ _AMERICAN_DATES, _BARRIER_STEPS, _PYTHON_STEP = 100, 32, 6e-5
 
 def _scale(settings: ModelSettings) -> float:
     """Against the default chain."""
-    nodes = (settings.nodes or 161) / 161
+    nodes = (settings.nodes or 121) / 121
     if settings.curve_factors == 2:
         nodes = ((settings.nodes or 61) * (settings.second_nodes or 31) / (61 * 31)) ** 1.5
     return nodes * (6.0 if settings.flavour == "ar" and settings.correlation else 1.0)

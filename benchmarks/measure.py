@@ -1,0 +1,81 @@
+"""Timing, memory and tables."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+import psutil
+
+
+def best_time(function, seconds=1.0):
+    """The fastest of as many calls as fit in `seconds`, after one that warms up; and the result."""
+    result, times = function(), []
+    while sum(times) < seconds or len(times) < 2:
+        started = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - started)
+    return min(times), result
+
+
+@contextmanager
+def one_core():
+    """This process and all that it starts. Where the system cannot pin them, the table says so."""
+    if not hasattr(os, "sched_setaffinity"):
+        print("\n(Processes cannot be pinned here, so the client and the worker each have a core.)")
+        yield
+        return
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+@dataclass
+class Usage:
+    seconds: float
+    client_bytes: int
+    worker_bytes: int
+
+
+def command(*arguments):
+    """Wall time of a Python process, and the peak memory of it and of its largest child."""
+    started, peaks = time.perf_counter(), [0, 0]
+    process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    while True:
+        try:
+            errors = process.communicate(timeout=0.5)[1]
+            break
+        except subprocess.TimeoutExpired:
+            with suppress(psutil.Error):
+                peaks[0] = max(peaks[0], process.memory_info().rss)
+                peaks[1] = max([peaks[1], *(child.memory_info().rss for child in process.children())])
+    if process.returncode:
+        raise SystemExit(f"{arguments} exited with {process.returncode}:\n{errors.decode()}")
+    return Usage(time.perf_counter() - started, *peaks)
+
+
+def uslv_run(job, out, workers):
+    """A whole `uslv run` that must finish with no failed cell; and its run.json."""
+    usage = command("-m", "uslv_dist", "run", job, "--out", out, "--workers", workers)
+    return usage, json.loads((out / "run.json").read_text())
+
+
+def duration(seconds):
+    size, unit = next(((s, u) for s, u in ((1, "s"), (1e-3, "ms")) if seconds >= s), (1e-6, "µs"))
+    return f"{float(f'{seconds / size:.3g}'):g} {unit}"
+
+
+def times(ratio):
+    return f"{float(f'{ratio:.3g}'):,g}×"
+
+
+def show(title, header, rows):
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)

@@ -29,7 +29,12 @@ def run(data):
         ours = usage.seconds / (TRADES * SCENARIOS)
         peer = np.mean([best_time(peers.Bermudan(years).hull_white, 0.1)[0] for years in range(5, 21)])
         rows = [
-            (f"`uslv run`: {duration(usage.seconds)} in all, with {record['counts']['calibrations_computed']:,} calibrations", duration(ours), "1×"),
+            (
+                f"`uslv run`: {duration(usage.seconds)} in all, with "
+                f"{record['counts']['calibrations_computed']:,} calibrations",
+                duration(ours),
+                "1×",
+            ),
             ("QuantLib FdHullWhiteSwaptionEngine, 100×100, price only", duration(peer), times(peer / ours)),
         ]
         note = "ORE was not measured: install the `ore` extra."
@@ -38,7 +43,15 @@ def run(data):
 
             seconds, note = ore.seconds_per_cell(folder / "ore")
             rows.append(("ORE sensitivity run, LGM, recalibrated", duration(seconds), times(seconds / ours)))
-    show(f"{TRADES:,} Bermudans of 5 to 20 years × {SCENARIOS} scenarios, one core", ["Engine", "Per trade and scenario", "Against ours"], rows)
+    show(
+        f"{TRADES:,} Bermudans of 5 to 20 years × {SCENARIOS} scenarios, one core",
+        ["Engine", "Per trade and scenario", "Against ours"],
+        rows,
+    )
     print(f"\n{note}")
     stages = {"imports and exit": usage.seconds - sum(record["timings"].values())} | record["timings"]
-    show("Where that run's time goes", ["Stage", "Seconds", "Share"], [(k, f"{t:.1f}", f"{t / usage.seconds:.0%}") for k, t in stages.items()])
+    show(
+        "Where that run's time goes",
+        ["Stage", "Seconds", "Share"],
+        [(k, f"{t:.1f}", f"{t / usage.seconds:.0%}") for k, t in stages.items()],
+    )

@@ -31,19 +31,62 @@ def run(data):
         peer, (_, worst, mean) = best_time(theirs)
         errors = _errors(state, raw.vols)
         rows = [
-            ("USLV(1,0), with the arbitrage check and repair", duration(ours), "1×", f"{errors.mean():.3f}", f"{errors.max():.1f}"),
-            ("QuantLib AndreasenHugeVolatilityInterpl, linear", duration(peer), times(peer / ours), f"{mean * 1e4:.3f}", f"{worst * 1e4:.1f}"),
+            (
+                "USLV(1,0), with the arbitrage check and repair",
+                duration(ours),
+                "1×",
+                f"{errors.mean():.3f}",
+                f"{errors.max():.1f}",
+            ),
+            (
+                "QuantLib AndreasenHugeVolatilityInterpl, linear",
+                duration(peer),
+                times(peer / ours),
+                f"{mean * 1e4:.3f}",
+                f"{worst * 1e4:.1f}",
+            ),
         ]
-        show(f"Local vol on {len(raw.vols)} quotes, one core", ["Engine", "Time", "Against ours", "Mean error, bp of vol", "Worst"], rows)
+        show(
+            f"Local vol on {len(raw.vols)} quotes, one core",
+            ["Engine", "Time", "Against ours", "Mean error, bp of vol", "Worst"],
+            rows,
+        )
 
         heston, settings = peers.HestonSlv(), ModelSettings(flavour="ar", vol_process="cir")
-        flat = [(t, 100 * np.exp(0.2 * z * np.sqrt(t)), 0.2) for t in (1 / 12, 0.25, 0.5, 1.0, 1.5, 2.0) for z in np.linspace(-2.5, 2.5, 11)]
+        flat = [
+            (t, 100 * np.exp(0.2 * z * np.sqrt(t)), 0.2)
+            for t in (1 / 12, 0.25, 0.5, 1.0, 1.5, 2.0)
+            for z in np.linspace(-2.5, 2.5, 11)
+        ]
         strikes, early = market.spot * np.exp(smiles.log_strikes), smiles.times < 2.3
-        tables = {"the same flat 20% vol": (100, flat), "the quoted smiles": (market.spot, np.c_[smiles.times, strikes, smiles.vols][early])}
+        tables = {
+            "the same flat 20% vol": (100, flat),
+            "the quoted smiles": (market.spot, np.c_[smiles.times, strikes, smiles.vols][early]),
+        }
         peer, leverage = best_time(heston.calibrate, 0)
-        rows = [("QuantLib HestonSLVFDMModel, 201×101, on a flat 20% local vol", duration(peer), "", f"{heston.worst_error(leverage) * 1e4:.2f}")]
+        rows = [
+            (
+                "QuantLib HestonSLVFDMModel, 201×101, on a flat 20% local vol",
+                duration(peer),
+                "",
+                f"{heston.worst_error(leverage) * 1e4:.2f}",
+            )
+        ]
         for name, (spot, table) in tables.items():
-            short = _market(data, data.equity() | {"spot": spot, "options": pd.DataFrame(table, columns=["expiry", "strike", "black_vol"])})
+            short = _market(
+                data,
+                data.equity()
+                | {"spot": spot, "options": pd.DataFrame(table, columns=["expiry", "strike", "black_vol"])},
+            )
             ours, state = best_time(lambda: calibrate(short, settings))  # noqa: B023
-            rows.append((f"AR(1,1), 7 CIR states, on {name}", duration(ours), times(peer / ours), f"{_errors(state, short.smiles.vols).max():.3f}"))
-    show("Stochastic-local vol to two years, one core", ["Engine", "Time", "Speed-up", "Worst vanilla, bp of vol"], rows)
+            rows.append(
+                (
+                    f"AR(1,1), 7 CIR states, on {name}",
+                    duration(ours),
+                    times(peer / ours),
+                    f"{_errors(state, short.smiles.vols).max():.3f}",
+                )
+            )
+    show(
+        "Stochastic-local vol to two years, one core", ["Engine", "Time", "Speed-up", "Worst vanilla, bp of vol"], rows
+    )

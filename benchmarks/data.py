@@ -21,13 +21,19 @@ class Data:
 
     def usd(self):
         if self.folder is None:
-            return {"curve": markets.par_curve(), "swaption_vols": markets.swaption_cube(), "fixings": markets.fixings()}
+            return {
+                "curve": markets.par_curve(),
+                "swaption_vols": markets.swaption_cube(),
+                "fixings": markets.fixings(),
+            }
         sofr = self.folder / "usd-sofr-2024-03-19"
         return {"quotes": sofr / "market_sabr.csv", "fixings": sofr / "fixings_sabr.csv"}
 
     def equity(self):
         """Andreasen and Huge's SX5E table, or a generated one. Rates and dividends are zero."""
-        table = self.folder / "sx5e-2010-03-01/andreasen_huge_implied_vols.csv" if self.folder else markets.equity_smiles()
+        table = (
+            self.folder / "sx5e-2010-03-01/andreasen_huge_implied_vols.csv" if self.folder else markets.equity_smiles()
+        )
         spec = {"kind": "equity", "currency": "EUR", "spot": 2772.7 if self.folder else markets.INDEX_SPOT}
         return spec | {"rate": 0, "dividend_yield": 0, "options": table}
 
@@ -55,7 +61,9 @@ class Data:
 
     def model(self, book, **settings):
         """The one model that a book of one maturity needs."""
-        plan = Plan(load_job({"as_of": self.as_of, "book": book, "market": {"USD": self.usd()}, "model": settings}, None))
+        plan = Plan(
+            load_job({"as_of": self.as_of, "book": book, "market": {"USD": self.usd()}, "model": settings}, None)
+        )
         (group,) = plan.groups
         return Model(group.exposure.market, group.ref.model.settings, group.ref.model.rung, group.block)
 

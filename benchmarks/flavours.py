@@ -19,7 +19,9 @@ def run(data):
         g2, value = best_time(peer.g2)
         for case in cases:
             model = data.model(book, **case)
-            fine = data.model(book, **case, **({"nodes": 241} if case["curve_factors"] == 1 else {"nodes": 121, "second_nodes": 61}))
+            fine = data.model(
+                book, **case, **({"nodes": 241} if case["curve_factors"] == 1 else {"nodes": 121, "second_nodes": 61})
+            )
             fitting, state = best_time(model.calibrate, 0.5)
             pricing, (price,) = best_time(lambda: model.price(state), 0.5)  # noqa: B023
             tracemalloc.start()
@@ -31,8 +33,19 @@ def run(data):
             name = model.settings.describe() + (f", ρ = {case['correlation']:+}" if "correlation" in case else "")
             timings = (f"{duration(t)} ({t / g2:.2g})" for t in (fitting, pricing))
             rows.append((name, f"{price:.1f}", f"{fit:.3f}", f"{error:.2f}", *timings, f"{memory / 1e6:.0f}"))
-    header = ["Flavour", "Payer, bp", "Worst fit, bp of vol", "Change on a grid twice as fine, bp", "Calibration (× G2)", "One Bermudan (× G2)", "Calibration's arrays, MB"]
+    header = [
+        "Flavour",
+        "Payer, bp",
+        "Worst fit, bp of vol",
+        "Change on a grid twice as fine, bp",
+        "Calibration (× G2)",
+        "One Bermudan (× G2)",
+        "Calibration's arrays, MB",
+    ]
     show("The flavours, one core", header, rows)
     error = abs(value - peer.g2(200, 100, 100))
-    print(f"\nG2 is QuantLib's default FdG2SwaptionEngine: {duration(g2)}, changing by {error:.2f} bp on a grid twice as fine.")
+    print(
+        f"\nG2 is QuantLib's default FdG2SwaptionEngine: {duration(g2)}, "
+        f"changing by {error:.2f} bp on a grid twice as fine."
+    )
     print(f"This process holds {psutil.Process().memory_info().rss / 1e6:.0f} MB after them all.")

@@ -37,22 +37,68 @@ def _parameters(**values):
 
 
 def _trade(years):
-    rules = {"StartDate": "2025-03-21", "EndDate": f"{2024 + years}-03-21", "Tenor": "1Y", "Calendar": "TARGET", "Convention": "MF", "Rule": "Backward"}
-    leg = {"Currency": "EUR", "Notionals": {"Notional": 10000}, "DayCounter": "A360", "PaymentConvention": "MF", "ScheduleData": {"Rules": rules}}
+    rules = {
+        "StartDate": "2025-03-21",
+        "EndDate": f"{2024 + years}-03-21",
+        "Tenor": "1Y",
+        "Calendar": "TARGET",
+        "Convention": "MF",
+        "Rule": "Backward",
+    }
+    leg = {
+        "Currency": "EUR",
+        "Notionals": {"Notional": 10000},
+        "DayCounter": "A360",
+        "PaymentConvention": "MF",
+        "ScheduleData": {"Rules": rules},
+    }
     fixed = {"LegType": "Fixed", "Payer": "true", **leg, "FixedLegData": {"Rates": {"Rate": 0.04}}}
     floating = {"LegType": "Floating", "Payer": "false", **leg, "FloatingLegData": {"Index": "EUR-EURIBOR-12M"}}
     dates = {"ExerciseDate": [f"{2024 + n}-03-17" for n in range(1, years)]}
-    option = {"LongShort": "Long", "OptionType": "Call", "Style": "Bermudan", "Settlement": "Physical", "ExerciseDates": dates}
+    option = {
+        "LongShort": "Long",
+        "OptionType": "Call",
+        "Style": "Bermudan",
+        "Settlement": "Physical",
+        "ExerciseDates": dates,
+    }
     envelope = {"CounterParty": "A", "NettingSetId": "A"}
-    return {"TradeType": "Swaption", "Envelope": envelope, "SwaptionData": {"OptionData": option, "LegData": [fixed, floating]}}
+    return {
+        "TradeType": "Swaption",
+        "Envelope": envelope,
+        "SwaptionData": {"OptionData": option, "LegData": [fixed, floating]},
+    }
 
 
 def _engines(points):
-    model = _parameters(Calibration="Bootstrap", CalibrationStrategy="CoterminalATM", Reversion=0.03, ReversionType="HullWhite", Volatility=0.01, VolatilityType="Hagan", ShiftHorizon=0.5, Tolerance=0.0001)
-    grid = _parameters(sy=3.0, ny=10, sx=3.0, nx=10) if points is None else _parameters(sy=6.0, ny=points, sx=6.0, nx=points)
+    model = _parameters(
+        Calibration="Bootstrap",
+        CalibrationStrategy="CoterminalATM",
+        Reversion=0.03,
+        ReversionType="HullWhite",
+        Volatility=0.01,
+        VolatilityType="Hagan",
+        ShiftHorizon=0.5,
+        Tolerance=0.0001,
+    )
+    grid = (
+        _parameters(sy=3.0, ny=10, sx=3.0, nx=10)
+        if points is None
+        else _parameters(sy=6.0, ny=points, sx=6.0, nx=points)
+    )
     return {
-        "Product type=BermudanSwaption": {"Model": "LGM", "ModelParameters": model, "Engine": "Grid", "EngineParameters": grid},
-        "Product type=Swap": {"Model": "DiscountedCashflows", "ModelParameters": "", "Engine": "DiscountingSwapEngine", "EngineParameters": ""},
+        "Product type=BermudanSwaption": {
+            "Model": "LGM",
+            "ModelParameters": model,
+            "Engine": "Grid",
+            "EngineParameters": grid,
+        },
+        "Product type=Swap": {
+            "Model": "DiscountedCashflows",
+            "ModelParameters": "",
+            "Engine": "DiscountingSwapEngine",
+            "EngineParameters": "",
+        },
     }
 
 
@@ -60,19 +106,53 @@ def _documents(points):
     index, swap_indices = "EUR-EURIBOR-12M", ("EUR-CMS-1Y", "EUR-CMS-30Y")
     zeros = [f"ZERO/RATE/EUR/FLAT/A365/{tenor}" for tenor in CURVE_TENORS.split(",")]
     bases = dict(zip(("ShortSwapIndexBase", "SwapIndexBase"), swap_indices, strict=True))
-    cube = {"CurveId": "VOLS", "CurveDescription": "", "Dimension": "ATM", "VolatilityType": "Normal", "Extrapolation": "Flat", "DayCounter": "A365", "Calendar": "TARGET", "BusinessDayConvention": "F", "OptionTenors": VOL_TENORS, "SwapTenors": VOL_TENORS, **bases}
+    cube = {
+        "CurveId": "VOLS",
+        "CurveDescription": "",
+        "Dimension": "ATM",
+        "VolatilityType": "Normal",
+        "Extrapolation": "Flat",
+        "DayCounter": "A365",
+        "Calendar": "TARGET",
+        "BusinessDayConvention": "F",
+        "OptionTenors": VOL_TENORS,
+        "SwapTenors": VOL_TENORS,
+        **bases,
+    }
     segment = {"Type": "Zero", "Quotes": {"Quote": zeros}, "Conventions": "ZERO"}
-    curve = {"CurveId": "FLAT", "CurveDescription": "", "Currency": "EUR", "DiscountCurve": "", "Segments": {"Direct": segment}}
+    curve = {
+        "CurveId": "FLAT",
+        "CurveDescription": "",
+        "Currency": "EUR",
+        "DiscountCurve": "",
+        "Segments": {"Direct": segment},
+    }
     bump = {"ShiftType": "Absolute", "ShiftSize": 0.0001}
     return {
         "portfolio": ("Portfolio", {f"Trade id=B{years}": _trade(years) for years in YEARS}),
         "engines": ("PricingEngines", _engines(points)),
-        "curves": ("CurveConfiguration", {"YieldCurves": {"YieldCurve": curve}, "SwaptionVolatilities": {"SwaptionVolatility": cube}}),
+        "curves": (
+            "CurveConfiguration",
+            {"YieldCurves": {"YieldCurve": curve}, "SwaptionVolatilities": {"SwaptionVolatility": cube}},
+        ),
         "conventions": (
             "Conventions",
             {
-                "Zero": {"Id": "ZERO", "TenorBased": "true", "DayCounter": "A365", "Compounding": "Continuous", "TenorCalendar": "TARGET"},
-                "Swap": {"Id": "SWAP", "FixedCalendar": "TARGET", "FixedFrequency": "Annual", "FixedConvention": "MF", "FixedDayCounter": "A360", "Index": index},
+                "Zero": {
+                    "Id": "ZERO",
+                    "TenorBased": "true",
+                    "DayCounter": "A365",
+                    "Compounding": "Continuous",
+                    "TenorCalendar": "TARGET",
+                },
+                "Swap": {
+                    "Id": "SWAP",
+                    "FixedCalendar": "TARGET",
+                    "FixedFrequency": "Annual",
+                    "FixedConvention": "MF",
+                    "FixedDayCounter": "A360",
+                    "Index": index,
+                },
                 "SwapIndex": [{"Id": name, "Conventions": "SWAP"} for name in swap_indices],
             },
         ),
@@ -81,7 +161,9 @@ def _documents(points):
             {
                 "DiscountingCurves id=default": {"DiscountingCurve currency=EUR": "Yield/EUR/FLAT"},
                 "IndexForwardingCurves id=default": {f"Index name={index}": "Yield/EUR/FLAT"},
-                "SwapIndexCurves id=default": {f"SwapIndex name={name}": {"Discounting": index} for name in swap_indices},
+                "SwapIndexCurves id=default": {
+                    f"SwapIndex name={name}": {"Discounting": index} for name in swap_indices
+                },
                 "SwaptionVolatilities id=default": {"SwaptionVolatility currency=EUR": "SwaptionVolatility/EUR/VOLS"},
             },
         ),
@@ -91,10 +173,18 @@ def _documents(points):
                 "Market": {
                     "BaseCurrency": "EUR",
                     "Currencies": {"Currency": "EUR"},
-                    "YieldCurves": {"Configuration": {"Tenors": CURVE_TENORS, "Interpolation": "LogLinear", "Extrapolation": "Y"}},
+                    "YieldCurves": {
+                        "Configuration": {"Tenors": CURVE_TENORS, "Interpolation": "LogLinear", "Extrapolation": "Y"}
+                    },
                     "Indices": {"Index": index},
                     "SwapIndices": {"SwapIndex": [{"Name": name, "DiscountingIndex": index} for name in swap_indices]},
-                    "SwaptionVolatilities": {"Simulate": "true", "ReactionToTimeDecay": "ForwardVariance", "Currencies": {"Currency": "EUR"}, "Expiries": VOL_TENORS, "Terms": VOL_TENORS},
+                    "SwaptionVolatilities": {
+                        "Simulate": "true",
+                        "ReactionToTimeDecay": "ForwardVariance",
+                        "Currencies": {"Currency": "EUR"},
+                        "Expiries": VOL_TENORS,
+                        "Terms": VOL_TENORS,
+                    },
                 }
             },
         ),
@@ -103,7 +193,10 @@ def _documents(points):
             {
                 "DiscountCurves": {"DiscountCurve ccy=EUR": bump | {"ShiftTenors": "2Y,10Y"}},
                 "IndexCurves": {f"IndexCurve index={index}": bump | {"ShiftTenors": "2Y,10Y"}},
-                "SwaptionVolatilities": {"SwaptionVolatility ccy=EUR": bump | {"ShiftExpiries": "1Y,5Y", "ShiftTerms": "1Y,5Y"}},
+                "SwaptionVolatilities": {
+                    "SwaptionVolatility ccy=EUR": bump
+                    | {"ShiftExpiries": "1Y,5Y", "ShiftTerms": "1Y,5Y", "ShiftStrikes": ""}
+                },
                 "ComputeGamma": "true",
             },
         ),
@@ -112,9 +205,23 @@ def _documents(points):
 
 def _run(folder, sensitivities, points=None):
     """Seconds inside ORE, and the trades' values."""
-    files = {"marketDataFile": "market.txt", "fixingDataFile": "fixings.txt", "curveConfigFile": "curves.xml", "conventionsFile": "conventions.xml"}
+    files = {
+        "marketDataFile": "market.txt",
+        "fixingDataFile": "fixings.txt",
+        "curveConfigFile": "curves.xml",
+        "conventionsFile": "conventions.xml",
+    }
     files |= {"marketConfigFile": "today.xml", "pricingEnginesFile": "engines.xml", "portfolioFile": "portfolio.xml"}
-    setup = _parameters(asofDate=AS_OF, inputPath=folder, outputPath=folder, logFile="log.txt", logMask=3, implyTodaysFixings="Y", observationModel="None", **files)
+    setup = _parameters(
+        asofDate=AS_OF,
+        inputPath=folder,
+        outputPath=folder,
+        logFile="log.txt",
+        logMask=3,
+        implyTodaysFixings="Y",
+        observationModel="None",
+        **files,
+    )
     analytics = {"Analytic type=npv": _parameters(active="Y", baseCurrency="EUR", outputFileName="npv.csv")}
     if sensitivities:
         analytics["Analytic type=sensitivity"] = _parameters(
@@ -122,13 +229,21 @@ def _run(folder, sensitivities, points=None):
             scenarioOutputFile="scenarios.csv", sensitivityOutputFile="sensitivity.csv", outputSensitivityThreshold=0, recalibrateModels="Y",
         )  # fmt: skip
     folder.mkdir(exist_ok=True)
-    for name, (tag, content) in (_documents(points) | {"ore": ("ORE", {"Setup": setup, "Analytics": analytics})}).items():
+    for name, (tag, content) in (
+        _documents(points) | {"ore": ("ORE", {"Setup": setup, "Analytics": analytics})}
+    ).items():
         ElementTree.ElementTree(_xml(tag, content)).write(folder / f"{name}.xml")
     quotes = [f"ZERO/RATE/EUR/FLAT/A365/{tenor} 0.04" for tenor in CURVE_TENORS.split(",")]
-    quotes += [f"SWAPTION/RATE_NVOL/EUR/{expiry}/{tenor}/ATM 0.009" for expiry in VOL_TENORS.split(",") for tenor in VOL_TENORS.split(",")]
+    quotes += [
+        f"SWAPTION/RATE_NVOL/EUR/{expiry}/{tenor}/ATM 0.009"
+        for expiry in VOL_TENORS.split(",")
+        for tenor in VOL_TENORS.split(",")
+    ]
     (folder / "market.txt").write_text("".join(f"{AS_OF} {quote}\n" for quote in quotes))
     (folder / "fixings.txt").write_text("")
-    done = subprocess.run([sys.executable, "-c", SCRIPT, folder / "ore.xml"], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT, folder / "ore.xml"], capture_output=True, text=True, check=True
+    )
     return float(done.stdout.split()[-1]), pd.read_csv(folder / "npv.csv")["NPV"]
 
 
@@ -138,4 +253,7 @@ def seconds_per_cell(folder):
     seconds = _run(folder, sensitivities=True)[0] - setting_up
     cells = (pd.read_csv(folder / "scenarios.csv")["Difference"] != 0).sum()
     error = (values - _run(folder, sensitivities=False, points=40)[1]).abs().max()
-    return seconds / cells, f"ORE: {cells} cells of {len(values)} trades; its values are within {error:.1f} bp of a fine grid's."
+    return (
+        seconds / cells,
+        f"ORE: {cells} cells of {len(values)} trades; its values are within {error:.1f} bp of a fine grid's.",
+    )

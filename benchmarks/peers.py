@@ -16,7 +16,17 @@ class Bermudan:
 
     def __init__(self, years, strike=0.04):
         self.curve, calendar = flat(0.04), ql.TARGET()
-        self.index = ql.IborIndex("annual", ql.Period("1Y"), 2, ql.USDCurrency(), calendar, ql.ModifiedFollowing, False, ql.Actual360(), self.curve)
+        self.index = ql.IborIndex(
+            "annual",
+            ql.Period("1Y"),
+            2,
+            ql.USDCurrency(),
+            calendar,
+            ql.ModifiedFollowing,
+            False,
+            ql.Actual360(),
+            self.curve,
+        )
         start = calendar.advance(calendar.advance(TODAY, 2, ql.Days), ql.Period("1Y"))
         dates = ql.MakeSchedule(start, start + ql.Period(years - 1, ql.Years), ql.Period("1Y"), calendar=calendar)
         swap = ql.VanillaSwap(ql.Swap.Payer, 1e4, dates, strike, ql.Actual360(), dates, self.index, 0.0, ql.Actual360())
@@ -36,10 +46,32 @@ class Bermudan:
     def markov_functional(self, points=64):
         """A function that prices on a model calibrated to flat Black smiles of the co-terminals."""
         calendar, count = ql.TARGET(), len(self.exercises)
-        vols = ql.SwaptionVolatilityStructureHandle(ql.ConstantSwaptionVolatility(TODAY, calendar, ql.ModifiedFollowing, 0.25, BASIS))
-        swaps = ql.SwapIndex("swap", ql.Period("1Y"), 2, ql.USDCurrency(), calendar, ql.Period("1Y"), ql.ModifiedFollowing, ql.Actual360(), self.index)
+        vols = ql.SwaptionVolatilityStructureHandle(
+            ql.ConstantSwaptionVolatility(TODAY, calendar, ql.ModifiedFollowing, 0.25, BASIS)
+        )
+        swaps = ql.SwapIndex(
+            "swap",
+            ql.Period("1Y"),
+            2,
+            ql.USDCurrency(),
+            calendar,
+            ql.Period("1Y"),
+            ql.ModifiedFollowing,
+            ql.Actual360(),
+            self.index,
+        )
         tenors = [ql.Period(count - n, ql.Years) for n in range(count)]
-        model = ql.MarkovFunctional(self.curve, 0.03, [], [1.0], vols, self.exercises, tenors, swaps, ql.MarkovFunctionalSettings(points, 7.0, 32, 1e-5, 1e-10, 0.0, 2.0, 8))
+        model = ql.MarkovFunctional(
+            self.curve,
+            0.03,
+            [],
+            [1.0],
+            vols,
+            self.exercises,
+            tenors,
+            swaps,
+            ql.MarkovFunctionalSettings(points, 7.0, 32, 1e-5, 1e-10, 0.0, 2.0, 8),
+        )
         return lambda: self._value(ql.Gaussian1dSwaptionEngine(model, points))
 
 
@@ -48,7 +80,9 @@ def andreasen_huge(spot, times, strikes, vols):
     quotes, zero = ql.CalibrationSet(), flat(0.0)
     for time, strike, vol in zip(times, strikes, vols, strict=True):
         payoff = ql.PlainVanillaPayoff(ql.Option.Put if strike < spot else ql.Option.Call, strike)
-        quotes.push_back((ql.VanillaOption(payoff, ql.EuropeanExercise(TODAY + round(365 * time))), ql.SimpleQuote(vol)))
+        quotes.push_back(
+            (ql.VanillaOption(payoff, ql.EuropeanExercise(TODAY + round(365 * time))), ql.SimpleQuote(vol))
+        )
 
     def calibrate():
         kind = ql.AndreasenHugeVolatilityInterpl
@@ -81,6 +115,13 @@ class HestonSlv:
             side, strike = ql.Option.Put if z < 0 else ql.Option.Call, 100 * np.exp(z * self.vol * root)
             option = ql.VanillaOption(ql.PlainVanillaPayoff(side, strike), ql.EuropeanExercise(TODAY + days))
             scheme = ql.FdmSchemeDesc.ModifiedCraigSneyd()
-            option.setPricingEngine(ql.FdHestonVanillaEngine(ql.HestonModel(self.process), 200, 401, 101, 0, scheme, leverage))
-            errors.append(abs(ql.blackFormulaImpliedStdDev(side, strike, 100.0, option.NPV(), 1.0, 0.0, 0.2, 1e-12) / root - self.vol))
+            option.setPricingEngine(
+                ql.FdHestonVanillaEngine(ql.HestonModel(self.process), 200, 401, 101, 0, scheme, leverage)
+            )
+            errors.append(
+                abs(
+                    ql.blackFormulaImpliedStdDev(side, strike, 100.0, option.NPV(), 1.0, 0.0, 0.2, 1e-12) / root
+                    - self.vol
+                )
+            )
         return max(errors)

@@ -16,13 +16,23 @@ def run(data):
     state = ours.calibrate()
     with one_core():
         seconds, values = best_time(lambda: ours.price(state))
-        rows = [("USLV(1,0), 121 nodes, 2,000 trades on their own dates", seconds / len(book), np.abs(values - fine.price(fine.calibrate())).max())]
+        rows = [
+            (
+                "USLV(1,0), 121 nodes, 2,000 trades on their own dates",
+                seconds / len(book),
+                np.abs(values - fine.price(fine.calibrate())).max(),
+            )
+        ]
         seconds, value = best_time(peer.hull_white)
         rows.append(("QuantLib FdHullWhiteSwaptionEngine, 100×100", seconds, abs(value - peer.hull_white(400))))
         seconds, value = best_time(peer.markov_functional())
         rows.append(("QuantLib MarkovFunctional, 64 points", seconds, abs(value - peer.markov_functional(256)())))
         header = ["Engine", "Time per trade", "Against ours", "Error against a grid four times finer, bp"]
-        show("A 10-year Bermudan, price only, one core", header, [(name, duration(t), times(t / rows[0][1]), f"{e:.2f}") for name, t, e in rows])
+        show(
+            "A 10-year Bermudan, price only, one core",
+            header,
+            [(name, duration(t), times(t / rows[0][1]), f"{e:.2f}") for name, t, e in rows],
+        )
 
         matrix, ones, work = np.random.default_rng(0).random((1024, 1024)), np.ones(121), stopping.new_work(121)
         work[:] = 1.0

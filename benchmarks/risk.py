@@ -35,10 +35,14 @@ def run(data):
             book = pd.read_csv(data.folder.parent / "jobs/sofr-2024-03-19/book.csv")
             history = data.folder / "history/yield-curve-rates-1990-2024.csv"
         else:
-            book = books.numbered([books.rates_trades(1000, ["bermudan", "bermudan", "swaption", "swap"], range(2, 30), 1)])
+            book = books.numbered(
+                [books.rates_trades(1000, ["bermudan", "bermudan", "swaption", "swap"], range(2, 30), 1)]
+            )
             history = folder / "history.csv"
             markets.history(501).iloc[:, :6].to_csv(history, index=False)
-        usage, record = uslv_run(data.write_job(folder / "job", book, ANALYTICS.format(history=history)), folder / "out", 2)
+        usage, record = uslv_run(
+            data.write_job(folder / "job", book, ANALYTICS.format(history=history)), folder / "out", 2
+        )
         result, gaps = Result(folder / "out"), []
         deltas = result.greeks["delta"]
         deltas = pd.DataFrame(deltas.data.todense(), columns=deltas["factor"].values)
@@ -47,6 +51,18 @@ def run(data):
             gaps.append(((buckets.sum(axis=1) - parallel).abs() / buckets.abs().sum(axis=1)).max())
     summary = record["summary"]
     row = [f"{summary[key]:,}" for key in ("trades", "scenarios", "factors")]
-    row += [f"{record['counts']['calibrations_computed']:,}", summary["failed_trades"] + summary["failed_cells"], duration(usage.seconds)]
-    header = ["Trades", "Scenarios", "Factors", "Calibrations", "Failed", "Time", "Worst trade's buckets less parallel: delta, vega"]
+    row += [
+        f"{record['counts']['calibrations_computed']:,}",
+        summary["failed_trades"] + summary["failed_cells"],
+        duration(usage.seconds),
+    ]
+    header = [
+        "Trades",
+        "Scenarios",
+        "Factors",
+        "Calibrations",
+        "Failed",
+        "Time",
+        "Worst trade's buckets less parallel: delta, vega",
+    ]
     show("A full risk run, two workers", header, [[*row, f"{gaps[0]:.3%}, {gaps[1]:.3%}"]])

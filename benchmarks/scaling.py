@@ -21,7 +21,9 @@ SPOT = ["european"] * 17 + ["american", "digital", "barrier"]
 
 def mixed_book(count):
     spot = [books.spot_trades(count // 20, SPOT, name, seed=2) for name in ("INDEX", "EURUSD")]
-    return books.numbered([books.rates_trades(count * 9 // 10, RATES, np.arange(3, 21), seed=1, scatter_days=180), *spot])
+    return books.numbered(
+        [books.rates_trades(count * 9 // 10, RATES, np.arange(3, 21), seed=1, scatter_days=180), *spot]
+    )
 
 
 def scheduler_seconds_per_task(count=3000):
@@ -43,12 +45,32 @@ def run(data):
             usage, record = uslv_run(write_mixed_job(folder, mixed_book(trades), scenarios), folder / "out", workers)
             memory = (f"{size / 1e6:,.0f}" for size in (usage.client_bytes, usage.worker_bytes))
             page = f"{(folder / 'out/report.html').stat().st_size / 1e6:.2f}"
-            rows.append((f"{trades:,}", f"{scenarios:,}", workers, duration(usage.seconds), record["counts"]["tasks"], *memory, page))
+            rows.append(
+                (
+                    f"{trades:,}",
+                    f"{scenarios:,}",
+                    workers,
+                    duration(usage.seconds),
+                    record["counts"]["tasks"],
+                    *memory,
+                    page,
+                )
+            )
             runs.append((usage.seconds, record))
             print(f"{rows[-1]} {record['timings']}", file=sys.stderr)
             shutil.rmtree(folder)
-    show("Scaling, on generated markets", ["Trades", "Scenarios", "Workers", "Time", "Tasks", "Client, MB", "Worker, MB", "report.html, MB"], rows)
+    show(
+        "Scaling, on generated markets",
+        ["Trades", "Scenarios", "Workers", "Time", "Tasks", "Client, MB", "Worker, MB", "report.html, MB"],
+        rows,
+    )
     (large, record), (single, _), (small, _), (long, _) = runs
-    print(f"\nTen times the trades: {large / small:.1f}×. Ten times the scenarios: {long / small:.1f}×. Two workers against one: {single / large:.2f}×.")
+    print(
+        f"\nTen times the trades: {large / small:.1f}×. Ten times the scenarios: "
+        f"{long / small:.1f}×. Two workers against one: {single / large:.2f}×."
+    )
     cost, task = scheduler_seconds_per_task(), 2 * record["timings"]["revaluing"] / record["counts"]["tasks"]
-    print(f"A task costs the scheduler and client {duration(cost)} and lasts {duration(task)}, so they saturate at about {task / cost:,.0f} workers.")
+    print(
+        f"A task costs the scheduler and client {duration(cost)} and lasts {duration(task)}, "
+        f"so they saturate at about {task / cost:,.0f} workers."
+    )

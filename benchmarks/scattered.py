@@ -27,4 +27,8 @@ def run(data):
             gap = np.abs(fused.price(first) - spread.price(second)).max()
             choice = "scattered" if state_task_pays(fused.settings) else "fused"
             rows.append((name, duration(alone), duration(together), f"{alone / together:.2f}×", f"{gap:.1g}", choice))
-    show("Scattered calibration, two workers", ["Model", "Fused", "Scattered", "Speed-up", "Difference, bp", "The plan chooses"], rows)
+    show(
+        "Scattered calibration, two workers",
+        ["Model", "Fused", "Scattered", "Speed-up", "Difference, bp", "The plan chooses"],
+        rows,
+    )

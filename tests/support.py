@@ -83,7 +83,9 @@ def ql_curve(curve, as_of=AS_OF):
     today = ql.Settings.instance().evaluationDate = qdate(as_of)
     days = np.arange(0, 365 * 42)
     dates = [today + int(n) for n in days]
-    return ql.YieldTermStructureHandle(ql.DiscountCurve(dates, curve.discount(days / 365).tolist(), ql.Actual365Fixed()))
+    return ql.YieldTermStructureHandle(
+        ql.DiscountCurve(dates, curve.discount(days / 365).tolist(), ql.Actual365Fixed())
+    )
 
 
 def shock(curve_bp=0.0, vol_pct=0.0, recalibrate=True, sticky=None, **move):
@@ -104,7 +106,9 @@ class Desk:
             if model and model.label not in self.states:
                 self.states[model.label] = calibrate(market, model.settings, model.rung)
             settings = model.settings if model else self.inputs.models["default"]
-            self._groups.append((group.trades, Revaluer(group.block, market, settings, self.states.get(group.ref.label))))
+            self._groups.append(
+                (group.trades, Revaluer(group.block, market, settings, self.states.get(group.ref.label)))
+            )
 
     @property
     def state(self):

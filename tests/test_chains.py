@@ -27,7 +27,9 @@ def true_vol(strike):
 
 def black(days, strike, side):
     time = days / 365
-    return ql.blackFormula(SIDES[side], strike, 100 * np.exp(0.03 * time), true_vol(strike) * np.sqrt(time), np.exp(-0.05 * time))
+    return ql.blackFormula(
+        SIDES[side], strike, 100 * np.exp(0.03 * time), true_vol(strike) * np.sqrt(time), np.exp(-0.05 * time)
+    )
 
 
 def market_of(options, **keys):
@@ -39,7 +41,9 @@ def quoted(days, strike, side):
 
 
 def plain_layout():
-    return "expiry,strike,type,bid,ask\n" + "".join(f"{day(d)},{k},{s},{quoted(d, k, s)}\n" for d, k in TERMS for s in SIDES)
+    return "expiry,strike,type,bid,ask\n" + "".join(
+        f"{day(d)},{k},{s},{quoted(d, k, s)}\n" for d, k in TERMS for s in SIDES
+    )
 
 
 def cboe_old():
@@ -47,7 +51,9 @@ def cboe_old():
         letter = chr(day(d).month + (64 if side == "call" else 76))
         return f"{day(d):%y %b} {k}.00 (SPX{day(d):%y%d}{letter}{k}-E),0.0,0.0,{quoted(d, k, side)},0,0,"
 
-    header = "SPX (S&P 500 INDEX),100.00,+0.24,\nJun 17 2025 @ 14:03 ET,\n" + "{},Last Sale,Net,Bid,Ask,Vol,Open Int," * 2
+    header = (
+        "SPX (S&P 500 INDEX),100.00,+0.24,\nJun 17 2025 @ 14:03 ET,\n" + "{},Last Sale,Net,Bid,Ask,Vol,Open Int," * 2
+    )
     return header.format("Calls", "Puts") + "".join(f"\n{half(d, k, 'call')}{half(d, k, 'put')}" for d, k in TERMS)
 
 
@@ -56,13 +62,21 @@ def cboe_current():
         return f"SPXW{day(d):%y%m%d}{side[0].upper()}{k * 1000:08},0,0,{quoted(d, k, side)},0,0.2,0.5,0.01,10"
 
     columns = "Last Sale,Net,Bid,Ask,Volume,IV,Delta,Gamma,Open Interest"
-    titles = '\nS&P 500 INDEX,Last: 100.00,Change:  -0.12\n"Date: June 17, 2025 at 4:15 PM EDT",Bid: 99.9,Ask: 100.1,Size: 1*1,Volume: 0\n'
+    titles = (
+        '\nS&P 500 INDEX,Last: 100.00,Change:  -0.12\n"Date: June 17, 2025 at '
+        '4:15 PM EDT",Bid: 99.9,Ask: 100.1,Size: 1*1,Volume: 0\n'
+    )
     rows = "".join(f"{day(d):%a %b %d %Y},{half(d, k, 'call')},{k}.00,{half(d, k, 'put')}\n" for d, k in TERMS)
     return f"{titles}Expiration Date,Calls,{columns},Strike,Puts,{columns}\n{rows}"
 
 
 def yfinance(root="SPXW", quote=quoted):
-    rows = "".join(f"0,{root}{day(d):%y%m%d}{s[0].upper()}{k * 1000:08},2025-06-16 19:59:01+00:00,{k}.0,1.0,{quote(d, k, s)},0.9,False\n" for d, k in TERMS for s in SIDES)
+    rows = "".join(
+        f"0,{root}{day(d):%y%m%d}{s[0].upper()}{k * 1000:08},2025-06-16 "
+        f"19:59:01+00:00,{k}.0,1.0,{quote(d, k, s)},0.9,False\n"
+        for d, k in TERMS
+        for s in SIDES
+    )
     return f",contractSymbol,lastTradeDate,strike,lastPrice,bid,ask,impliedVolatility,inTheMoney\n{rows}"
 
 
@@ -86,7 +100,9 @@ def test_american_quotes_have_their_early_exercise_premium_taken_out(tmp_path):
     (tmp_path / "chain.csv").write_text(yfinance("ACME", quote))
     market = market_of(tmp_path / "chain.csv", dividend_yield=None)
     np.testing.assert_allclose(market.smiles.vols, 0.25, atol=3e-4)
-    np.testing.assert_allclose(market.levels(market.smiles.expiries)[0], 100 * np.exp(0.03 * market.smiles.expiries), rtol=1e-4)
+    np.testing.assert_allclose(
+        market.levels(market.smiles.expiries)[0], 100 * np.exp(0.03 * market.smiles.expiries), rtol=1e-4
+    )
     assert np.abs(market_of(tmp_path / "chain.csv", exercise="european").smiles.vols - 0.25).max() > 5e-3
     with pytest.raises(InputError, match="American quotes do not imply one"):
         market_of(tmp_path / "chain.csv", **IMPLIED)
@@ -97,27 +113,56 @@ def test_matrices_either_way_round_and_ore_quotes_are_the_long_table(tmp_path):
     lines = [f"{AS_OF} EQUITY_OPTION/RATE_LNVOL/EQ/USD/{e}/{k} {vol}" for e, k, vol in long.itertuples(index=False)]
     (tmp_path / "ore.txt").write_text("\n".join([f"{AS_OF} EQUITY/PRICE/EQ/USD 100", *lines]))
     expected = market_of(long).smiles
-    tables = [long.pivot(index=a, columns=b, values="black_vol").reset_index() for a, b in (("strike", "expiry"), ("expiry", "strike"))]
+    tables = [
+        long.pivot(index=a, columns=b, values="black_vol").reset_index()
+        for a, b in (("strike", "expiry"), ("expiry", "strike"))
+    ]
     for market in (*map(market_of, tables), market_of(None, spot=None, quotes=tmp_path / "ore.txt")):
-        np.testing.assert_allclose([market.smiles.log_strikes, market.smiles.vols], [expected.log_strikes, expected.vols])
+        np.testing.assert_allclose(
+            [market.smiles.log_strikes, market.smiles.vols], [expected.log_strikes, expected.vols]
+        )
     with pytest.raises(InputError, match="vol_unit"):
         market_of(tables[1].set_index("expiry").mul(100).reset_index())
 
 
 @pytest.mark.parametrize("premium_adjusted", [False, True])
 def test_delta_quotes_land_on_quantlibs_strikes(premium_adjusted):
-    spec = {"kind": "fx", "spot": 1.12, "rate": 0.04, "foreign_rate": 0.02, "options": markets.fx_smiles(), "butterfly": "smile"}
-    job = {"as_of": AS_OF, "book": option_book(underlying="EURUSD"), "market": {"EURUSD": spec | {"premium_adjusted": premium_adjusted}}}
+    spec = {
+        "kind": "fx",
+        "spot": 1.12,
+        "rate": 0.04,
+        "foreign_rate": 0.02,
+        "options": markets.fx_smiles(),
+        "butterfly": "smile",
+    }
+    job = {
+        "as_of": AS_OF,
+        "book": option_book(underlying="EURUSD"),
+        "market": {"EURUSD": spec | {"premium_adjusted": premium_adjusted}},
+    }
     market = load_job(job, None).markets["EURUSD"]
-    conventions = {2: (ql.DeltaVolQuote.Spot, ql.DeltaVolQuote.PaSpot), 3: (ql.DeltaVolQuote.Fwd, ql.DeltaVolQuote.PaFwd)}
+    conventions = {
+        2: (ql.DeltaVolQuote.Spot, ql.DeltaVolQuote.PaSpot),
+        3: (ql.DeltaVolQuote.Fwd, ql.DeltaVolQuote.PaFwd),
+    }
     for smile, kinds in conventions.items():
-        time, rows, quote = market.smiles.expiries[smile], slice(5 * smile, 5 * smile + 5), markets.fx_smiles().iloc[smile]
-        strikes, vols = market.as_quoted(market.smiles.times[rows], market.smiles.log_strikes[rows], market.smiles.vols[rows])
+        time, rows, quote = (
+            market.smiles.expiries[smile],
+            slice(5 * smile, 5 * smile + 5),
+            markets.fx_smiles().iloc[smile],
+        )
+        strikes, vols = market.as_quoted(
+            market.smiles.times[rows], market.smiles.log_strikes[rows], market.smiles.vols[rows]
+        )
         assert 100 * (vols[3] - vols[1]) == pytest.approx(quote["rr25_pct"])
         for strike, vol, delta in zip(strikes, vols, (-0.1, -0.25, 0, 0.25, 0.1), strict=True):
             side = ql.Option.Put if delta < 0 else ql.Option.Call
-            theirs = ql.BlackDeltaCalculator(side, kinds[premium_adjusted], 1.12, np.exp(-0.04 * time), np.exp(-0.02 * time), vol * np.sqrt(time))
-            assert strike == pytest.approx(theirs.strikeFromDelta(delta) if delta else theirs.atmStrike(ql.DeltaVolQuote.AtmDeltaNeutral), rel=1e-8)
+            theirs = ql.BlackDeltaCalculator(
+                side, kinds[premium_adjusted], 1.12, np.exp(-0.04 * time), np.exp(-0.02 * time), vol * np.sqrt(time)
+            )
+            assert strike == pytest.approx(
+                theirs.strikeFromDelta(delta) if delta else theirs.atmStrike(ql.DeltaVolQuote.AtmDeltaNeutral), rel=1e-8
+            )
 
 
 def test_arbitrage_is_repaired_inside_the_spread_where_it_can_be_and_every_quote_is_accounted_for():
@@ -140,9 +185,13 @@ def test_arbitrage_is_repaired_inside_the_spread_where_it_can_be_and_every_quote
 def test_repaired_smiles_are_convex_and_rise_with_time(seed, noise):
     random, times, log_strikes = np.random.default_rng(seed), np.array([0.5, 0.55, 1.0]), np.linspace(-0.3, 0.3, 9)
     vols = 0.25 + noise * random.uniform(-1, 1, 27)
-    smiles = Smiles(times, np.arange(4) * 9, np.tile(log_strikes, 3), vols, vols, np.full(27, 1e-4), np.ones(27, bool), ("",) * 27)
+    smiles = Smiles(
+        times, np.arange(4) * 9, np.tile(log_strikes, 3), vols, vols, np.full(27, 1e-4), np.ones(27, bool), ("",) * 27
+    )
     clean, strikes = repaired(smiles), np.exp(log_strikes)
-    calls = time_value(np.ones(9), strikes, clean.vols.reshape(3, 9) * np.sqrt(times)[:, None], True)[0] + np.maximum(1 - strikes, 0)
+    calls = time_value(np.ones(9), strikes, clean.vols.reshape(3, 9) * np.sqrt(times)[:, None], True)[0] + np.maximum(
+        1 - strikes, 0
+    )
     assert np.diff(np.diff(calls) / np.diff(strikes)).min() > -1e-7
     assert np.diff(calls, axis=0).min() > -1e-8
     assert [bool(reason) for reason in clean.repairs] == (clean.vols != vols).tolist()

@@ -11,7 +11,10 @@ from uslv_dist.samples import write_demo
 
 
 def test_init_check_run_and_their_exit_codes(client, tmp_path):
-    job, run = tmp_path / "job.toml", ["run", tmp_path / "job.toml", "--out", tmp_path / "out", "--scheduler", client.scheduler.address]
+    job, run = (
+        tmp_path / "job.toml",
+        ["run", tmp_path / "job.toml", "--out", tmp_path / "out", "--scheduler", client.scheduler.address],
+    )
     assert uslv("init", tmp_path).returncode == 0
     assert uslv("init", tmp_path).returncode == 2
     checked = uslv("check", job)
@@ -44,7 +47,10 @@ def test_kernels_are_not_compiled_again_on_a_second_run(tmp_path):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys; from uslv_dist.cli.commands import app; print(*{'numpy', 'pandas', 'distributed'} & set(sys.modules))"
+    script = (
+        "import sys; from uslv_dist.cli.commands import app; "
+        "print(*{'numpy', 'pandas', 'distributed'} & set(sys.modules))"
+    )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "\n"
     assert "calibrate" in uslv("--help").stdout
 

@@ -58,7 +58,14 @@ def undisturbed(job):
 @contextlib.contextmanager
 def started(*command, **options):
     """A process in a group of its own, which ends with the block."""
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True, **options)
+    process = subprocess.Popen(
+        list(map(str, command)),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+        **options,
+    )
     try:
         yield process
     finally:
@@ -68,11 +75,31 @@ def started(*command, **options):
 
 
 def scheduler(port):
-    return started(sys.executable, "-m", "dask", "scheduler", "--host", "127.0.0.1", "--port", port, "--dashboard-address", "127.0.0.1:0")
+    return started(
+        sys.executable,
+        "-m",
+        "dask",
+        "scheduler",
+        "--host",
+        "127.0.0.1",
+        "--port",
+        port,
+        "--dashboard-address",
+        "127.0.0.1:0",
+    )
 
 
 def worker(port, **options):
-    flags = ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    flags = [
+        "--host",
+        "127.0.0.1",
+        "--nthreads",
+        "1",
+        "--no-nanny",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
     return started(sys.executable, "-m", "dask", "worker", f"tcp://127.0.0.1:{port}", *flags, **options)
 
 
@@ -104,7 +131,9 @@ def test_a_killed_worker_changes_nothing_and_a_second_writer_is_refused(job, und
         assert sockets_of(process) == {"127.0.0.1"}
         with pytest.raises(RunError, match="another run is writing"):
             uslv_dist.run(job, tmp_path, workers=1)
-        next(child for child in psutil.Process(process.pid).children() if "spawn_main" in " ".join(child.cmdline())).kill()
+        next(
+            child for child in psutil.Process(process.pid).children() if "spawn_main" in " ".join(child.cmdline())
+        ).kill()
         assert process.wait(200) == 0
     same_cube(undisturbed, tmp_path)
 
@@ -158,7 +187,9 @@ def test_no_workers_ends_in_a_message(tmp_path):
     with scheduler(port):
         wait_until(lambda: listening(port))
         with pytest.raises(RunError, match="no workers for 1 s"):
-            uslv_dist.run(usd_job(rates_book(), run={"no_workers_timeout": 1}), tmp_path, scheduler=f"tcp://127.0.0.1:{port}")
+            uslv_dist.run(
+                usd_job(rates_book(), run={"no_workers_timeout": 1}), tmp_path, scheduler=f"tcp://127.0.0.1:{port}"
+            )
 
 
 def test_a_trade_that_kills_its_worker_fails_alone_and_is_tried_again_next_time(client, tmp_path):
@@ -171,7 +202,9 @@ def test_a_trade_that_kills_its_worker_fails_alone_and_is_tried_again_next_time(
 
             rates.model_free_values = values
 
-    job = usd_job(rates_book({}, {"strike": 0.0666}, {"strike": 0.02}, product="swap"), stress=[{"name": "up", "curve_bp": 10}])
+    job = usd_job(
+        rates_book({}, {"strike": 0.0666}, {"strike": 0.02}, product="swap"), stress=[{"name": "up", "curve_bp": 10}]
+    )
     with connect(Where(workers=1)) as poisoned:
         poisoned.register_plugin(Poison())
         result = uslv_dist.run(job, tmp_path / "out", client=poisoned)
@@ -195,7 +228,15 @@ def test_narrowing_isolates_a_trade_a_scenario_or_a_cell_in_few_deaths(kills):
 
 def test_a_full_disk_ends_in_a_message(job, tmp_path):
     """A limit on file size makes real writes fail, as a full disk does."""
-    done = uslv("run", job, "--out", tmp_path, "--workers", 1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)))
+    done = uslv(
+        "run",
+        job,
+        "--out",
+        tmp_path,
+        "--workers",
+        1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
+    )
     assert done.returncode == 1
     assert "is full" in done.stderr
     assert "Traceback" not in done.stderr
@@ -212,7 +253,7 @@ def test_a_read_only_store_ends_in_a_message(client, tmp_path, monkeypatch):
         return plain(path, mode, *arguments, **options)
 
     monkeypatch.setattr(pathlib.Path, "open", read_only)
-    with pytest.raises(RunError, match="frozen.*read-only"):
+    with pytest.raises(RunError, match=r"frozen.*read-only"):
         uslv_dist.run(usd_job(rates_book()), tmp_path / "out", store=tmp_path / "frozen", client=client)
 
 

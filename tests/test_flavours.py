@@ -7,7 +7,20 @@ import QuantLib as ql
 from distributed import get_task_stream
 from scipy import stats
 
-from tests.support import AS_OF, Desk, day, equity_job, needs_market_data, option_book, qdate, rates_book, shock, sofr_job, usd_job, values
+from tests.support import (
+    AS_OF,
+    Desk,
+    day,
+    equity_job,
+    needs_market_data,
+    option_book,
+    qdate,
+    rates_book,
+    shock,
+    sofr_job,
+    usd_job,
+    values,
+)
 from uslv_dist.chain.grid import Grid, stretched_axis
 from uslv_dist.chain.smoothing import positive_part
 from uslv_dist.market.formulas import time_value
@@ -20,7 +33,11 @@ from uslv_dist.samples import markets
 
 FLAVOURS = {
     f"{flavour}{curve}{vol}": {"flavour": flavour, "curve_factors": curve, "vol_factors": vol}
-    for flavour, curve, vol in [("lv", 1, 0), ("lv", 2, 0), *((f, c, v) for f in ("ar", "itc") for c, v in ((1, 1), (2, 1), (2, 2)))]
+    for flavour, curve, vol in [
+        ("lv", 1, 0),
+        ("lv", 2, 0),
+        *((f, c, v) for f in ("ar", "itc") for c, v in ((1, 1), (2, 1), (2, 2))),
+    ]
 }
 VARIANTS = {
     "ar11+0.7": FLAVOURS["ar11"] | {"correlation": 0.7},
@@ -41,7 +58,11 @@ def test_every_flavour_reprices_the_sofr_strip_by_backward_induction_from_its_st
     strip = Desk(sofr_job(rates_book(), model={"first_expiry": ModelSettings(**model).earliest_expiry(True)})).state
     quotes, days = strip.quotes, strip.design.strip.expiry_days[strip.quotes.smile]
     rows = [
-        {"expiry": np.datetime64("2024-03-19") + n, "strike": strike, "side": "receiver" if strike < forward else "payer"}
+        {
+            "expiry": np.datetime64("2024-03-19") + n,
+            "strike": strike,
+            "side": "receiver" if strike < forward else "payer",
+        }
         for n, strike, forward in zip(days, quotes.strike, quotes.forward, strict=True)
     ]
     result = run(sofr_job(rates_book(*rows, product="swaption", start=None, end="2034-03-21", notional=1), model=model))
@@ -49,10 +70,15 @@ def test_every_flavour_reprices_the_sofr_strip_by_backward_induction_from_its_st
     assert np.abs(errors).max() * 1e4 < (0.1 if model["curve_factors"] == 1 else 0.5)
     if correlation := model.get("correlation"):
         paths = result.model("USD/default/10Y").simulate([2.0, 2.01], 60_000, seed=1)
-        moves = [np.diff(series[..., 0], axis=1)[:, 0] for series in (paths["driver"].values, np.log(paths["activity"].values))]
+        moves = [
+            np.diff(series[..., 0], axis=1)[:, 0]
+            for series in (paths["driver"].values, np.log(paths["activity"].values))
+        ]
         surface = result.model("USD/default/10Y").dataset
         node = np.searchsorted(surface["grid"].values[0], paths["driver"].values[:, 0, 0])
-        variance = surface["speed_factors"].sel(time=2.01, method="bfill").values[paths["vol_state"].values[:, 0], 0, node]
+        variance = (
+            surface["speed_factors"].sel(time=2.01, method="bfill").values[paths["vol_state"].values[:, 0], 0, node]
+        )
         assert np.corrcoef(moves[0] / np.sqrt(variance), moves[1])[0, 1] == pytest.approx(correlation, abs=0.05)
 
 
@@ -60,21 +86,30 @@ def test_every_flavour_reprices_the_sofr_strip_by_backward_induction_from_its_st
 def test_with_no_stochastic_vol_each_flavour_is_local_vol(name):
     shared = {"curve_factors": FLAVOURS[name]["curve_factors"], "first_expiry": 1.0}
     calm = FLAVOURS[name] | shared | {"vol_of_vol": 0, "gamma_nu": 0, "dilaton_vol": 0, "vol_states": 3}
-    np.testing.assert_allclose(values(usd_job(FOUR_YEARS, model=calm)), values(usd_job(FOUR_YEARS, model=shared)), atol=1e-3)
+    np.testing.assert_allclose(
+        values(usd_job(FOUR_YEARS, model=calm)), values(usd_job(FOUR_YEARS, model=shared)), atol=1e-3
+    )
 
 
 def test_two_factors_with_the_second_off_are_one_factor_within_grid_error():
-    one, two, both = (values(usd_job(rates_book({}, {"side": "receiver"}), model=m)) for m in ({}, {"curve_factors": 2, "second_vol_ratio": 0}, {"curve_factors": 2}))
+    one, two, both = (
+        values(usd_job(rates_book({}, {"side": "receiver"}), model=m))
+        for m in ({}, {"curve_factors": 2, "second_vol_ratio": 0}, {"curve_factors": 2})
+    )
     np.testing.assert_allclose(two, one, atol=0.2)
     assert np.abs(both - one).min() > 1
 
 
-@pytest.mark.parametrize(("flavour", "name", "sweep"), [("ar", "vol_of_vol", [0, 0.01, 0.5, 1.5]), ("itc", "gamma_nu", [0, 0.001, 0.3, 1.0])])
+@pytest.mark.parametrize(
+    ("flavour", "name", "sweep"), [("ar", "vol_of_vol", [0, 0.01, 0.5, 1.5]), ("itc", "gamma_nu", [0, 0.001, 0.3, 1.0])]
+)
 def test_a_sweep_of_stochastic_vol_keeps_vanillas_fitted_and_starts_at_local_vol(flavour, name, sweep):
     book = rates_book({}, {"product": "swaption", "expiry": "2Y", "start": None, "end": "8Y"})
     shared = {"europeans": "model", "first_expiry": 1.0}
     local = values(usd_job(book, model=shared))
-    found = np.array([values(usd_job(book, model=shared | {"flavour": flavour, "dilaton_vol": 0, name: size})) for size in sweep])
+    found = np.array(
+        [values(usd_job(book, model=shared | {"flavour": flavour, "dilaton_vol": 0, name: size})) for size in sweep]
+    )
     np.testing.assert_allclose(found[:2], [local, local], atol=2e-3)
     np.testing.assert_allclose(found[:, 1], local[1], atol=0.05)
     assert abs(found[-1, 0] - local[0]) > 0.1
@@ -87,7 +122,9 @@ def test_simulation_agrees_with_backward_induction(name):
     x = dynamics.grid.nodes.sum(axis=0)
     early, late = x > 0.003, np.maximum(x - 0.008, 0)
     values_late = np.tile(late, (1, dynamics.vol_states, 1))
-    expected = dynamics.roll_back(early * dynamics.roll_back(values_late, 0.7, 2.6), 0, 0.7)[0, dynamics.vol_states // 2, dynamics.grid.origin]
+    expected = dynamics.roll_back(early * dynamics.roll_back(values_late, 0.7, 2.6), 0, 0.7)[
+        0, dynamics.vol_states // 2, dynamics.grid.origin
+    ]
     nodes = simulate_states(dynamics, np.array([0.7, 2.6]), 20_000, seed=5)[1]
     payoffs = early[nodes[:, 0]] * late[nodes[:, 1]]
     assert abs(payoffs.mean() - expected) < 3 * stats.sem(payoffs)
@@ -123,7 +160,10 @@ def test_the_gamma_clock_on_flat_speeds_is_a_gamma_mixture_of_black_prices():
     np.testing.assert_allclose(calls_on_flat_speeds(settings, strikes), expected, atol=2e-5)
 
 
-@pytest.mark.parametrize(("name", "task"), [("lv10", "calibrate_maturity_2"), ("ar11", "calibrate_maturity_2"), ("itc22", "calibrate_maturity_2_state_3")])
+@pytest.mark.parametrize(
+    ("name", "task"),
+    [("lv10", "calibrate_maturity_2"), ("ar11", "calibrate_maturity_2"), ("itc22", "calibrate_maturity_2_state_3")],
+)
 def test_scattered_and_fused_calibrations_agree_and_the_tasks_reach_both_workers(name, task, run, client):
     fused = run(usd_job(FOUR_YEARS, model=FLAVOURS[name] | {"calibration": "fused"}))
     with get_task_stream(client) as stream:
@@ -139,7 +179,10 @@ def test_a_model_shock_keeps_vanillas_with_a_refit_and_moves_them_without():
     book = rates_book({}, {"product": "swaption", "expiry": "2Y", "start": None, "end": "8Y"})
     desk = Desk(usd_job(book, model={"flavour": "itc", "europeans": "model"}))
     bump = {"parameters": (ParameterMove("gamma_nu", "set", 0.8),)}
-    refitted, kept = desk.values(shock(**bump)) - desk.values(), desk.values(shock(recalibrate=False, **bump)) - desk.values()
+    refitted, kept = (
+        desk.values(shock(**bump)) - desk.values(),
+        desk.values(shock(recalibrate=False, **bump)) - desk.values(),
+    )
     vega = desk.values(shock(vol_shift=SurfaceShift.parallel(1e-4)))[1] - desk.values()[1]
     assert abs(refitted[1]) < 0.1 * vega
     assert abs(refitted[0]) > 0.02
@@ -147,7 +190,13 @@ def test_a_model_shock_keeps_vanillas_with_a_refit_and_moves_them_without():
 
 
 def smile_job(**model):
-    market = {"spot": markets.INDEX_SPOT, "rate": 0.025, "dividend_yield": 0, "vol": None, "options": markets.equity_smiles()}
+    market = {
+        "spot": markets.INDEX_SPOT,
+        "rate": 0.025,
+        "dividend_yield": 0,
+        "vol": None,
+        "options": markets.equity_smiles(),
+    }
     return equity_job(option_book(strike=5000.0), market=market, model=model)
 
 
@@ -165,11 +214,15 @@ def test_a_traders_prior_gets_the_smallest_tweak_and_shapes_what_the_quotes_leav
 def test_cross_entropy_alone_absorbs_a_tilt_of_given_sfs(run):
     model = {"flavour": "itc", "dilaton_vol": 0.5, "first_expiry": 1.0}
     result = run(usd_job(FOUR_YEARS, model=model))
-    given = result.model("USD/default/4Y").speed_factors().assign(speed_factor=lambda table: 1.1 * table["speed_factor"])
+    given = (
+        result.model("USD/default/4Y").speed_factors().assign(speed_factor=lambda table: 1.1 * table["speed_factor"])
+    )
     state = Desk(usd_job(FOUR_YEARS, model=model | {"prior_speed_factors": given, "refit_speed_factors": False})).state
     assert not state.log_anchors.any()
     untilted = build_dynamics(state.settings, state.design.grid, state.times, state.speeds)
-    payoffs = positive_part(state.quotes.constant[:7, None] + state.quotes.slope[:7] @ state.design.grid.nodes, state.design.grid)
+    payoffs = positive_part(
+        state.quotes.constant[:7, None] + state.quotes.slope[:7] @ state.design.grid.nodes, state.design.grid
+    )
     assert (payoffs @ untilted.distribution(1).sum(axis=0) / state.model_prices[:7]).min() > 1.04
     assert np.abs(state.quotes.implied_vols(state.model_prices) - state.quotes.vol).max() < 0.2e-4
     np.testing.assert_allclose(state.dynamics.transitions.sum(axis=2), 1)
@@ -181,7 +234,12 @@ def test_a_parametric_fit_recovers_the_nu_that_made_the_smile():
         times = stats.gamma(days / 365 / 0.35, scale=0.35).ppf((np.arange(5000) + 0.5) / 5000)[:, None]
         prices = 100 * time_value(np.ones(8), strikes / 100, 0.2 * np.sqrt(times), True)[0].mean(axis=0)
         rows += [(day(days), k, "put" if k < 100 else "call", price) for k, price in zip(strikes, prices, strict=True)]
-    market = {"rate": 0, "dividend_yield": 0, "vol": None, "options": pd.DataFrame(rows, columns=["expiry", "strike", "type", "price"])}
+    market = {
+        "rate": 0,
+        "dividend_yield": 0,
+        "vol": None,
+        "options": pd.DataFrame(rows, columns=["expiry", "strike", "type", "price"]),
+    }
     model = {"flavour": "itc", "gamma_weight": 1.0, "dilaton_vol": 0, "vol_states": 1, "fit_parameters": ["gamma_nu"]}
     prior = pd.DataFrame({"expiry": [1.0], "driver": 0.0, "speed_factor": 0.04})
     for given in ({}, {"prior_speed_factors": prior}):
@@ -203,6 +261,8 @@ def test_simulated_paths_are_seeded_and_price_bonds_and_forwards(run):
     assert paths.equals(model.simulate([1.0, 3.0], 20_000, seed=3))
     assert not paths.equals(model.simulate([1.0, 3.0], 20_000, seed=4))
     curve = Desk(usd_job(rates_book(product="swap"))).market.curve
-    assert (np.abs(paths["deflator"].mean("path") - curve.discount([1.0, 3.0])) < 3 * stats.sem(paths["deflator"])).all()
+    assert (
+        np.abs(paths["deflator"].mean("path") - curve.discount([1.0, 3.0])) < 3 * stats.sem(paths["deflator"])
+    ).all()
     spots = run(smile_job()).model("EQ/default").simulate([1.0], 20_000)["spot"].values
     assert abs(spots.mean() - 5000 * np.exp(0.025)) < 3 * stats.sem(spots)[0]

@@ -12,6 +12,7 @@ from scipy.linalg import expm
 from uslv_dist.calibration.interval import Interval, fit_interval
 from uslv_dist.calibration.local_vol import fit_maturity, step_local
 from uslv_dist.chain import contour
+from uslv_dist.chain.absorbing import roll_to_level
 from uslv_dist.chain.clock import CALENDAR, Clock
 from uslv_dist.chain.generator import Generator, independent_moves, seven_point_moves
 from uslv_dist.chain.grid import Grid, stretched_axis, uniform_axis
@@ -23,6 +24,7 @@ from uslv_dist.models import build_dynamics
 from uslv_dist.models.dynamics import driver_generator
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.models.speed_factors import anchor_weights
+from uslv_dist.pricing.barrier import step_by_step
 from uslv_dist.pricing.options import Options, by_induction, option_values
 
 LINE = Grid((stretched_axis(41, 0.01, -0.1, 0.4),))
@@ -60,7 +62,9 @@ def test_gamma_clock_is_the_mean_of_dense_expm_over_business_time():
     times = 4 * (points + 1)
     weights = 4 * weights * stats.gamma(1 / 0.25, scale=0.25).pdf(times)
     mixture = sum(w * expm((0.4 + 0.6 * t) * generator.matrix().toarray()) for t, w in zip(times, weights, strict=True))
-    np.testing.assert_allclose(uniformize(generator, values, 1.0, forward=False, clock=clock)[0], values @ mixture.T, atol=1e-9)
+    np.testing.assert_allclose(
+        uniformize(generator, values, 1.0, forward=False, clock=clock)[0], values @ mixture.T, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("grid", [LINE, PLANE])
@@ -76,7 +80,10 @@ def test_fast_propagators_agree_with_uniformization(grid, clock, time):
 @pytest.mark.parametrize("grid", [LINE, PLANE])
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_jacobians_match_finite_differences(grid, clock):
-    shares, start = np.exp(-((grid.nodes[0] - np.array([[-0.01], [0.01]])) ** 2) / 1e-4), np.eye(1, grid.size, grid.origin)
+    shares, start = (
+        np.exp(-((grid.nodes[0] - np.array([[-0.01], [0.01]])) ** 2) / 1e-4),
+        np.eye(1, grid.size, grid.origin),
+    )
 
     def prices(tilt):
         return payoffs(grid) @ Propagator(chain(grid, tilt), clock).apply(start, 0.7, True, pace=1.3)[0]
@@ -90,7 +97,9 @@ def test_occupation_is_the_mean_distribution_over_the_step():
     generator, start = chain(PLANE), np.eye(1, PLANE.size, PLANE.origin)[0]
     size = PLANE.size
     augmented = expm(np.block([[0.5 * generator.matrix().toarray(), np.eye(size)], [np.zeros((size, 2 * size))]]))
-    np.testing.assert_allclose(Propagator(generator).with_occupation(start, 0.5)[1], start @ augmented[:size, size:], atol=1e-10)
+    np.testing.assert_allclose(
+        Propagator(generator).with_occupation(start, 0.5)[1], start @ augmented[:size, size:], atol=1e-10
+    )
 
 
 def test_a_circulating_chain_falls_back_to_uniformization():
@@ -161,3 +170,18 @@ def test_the_compiled_fit_of_an_interval_is_the_plain_one():
     np.testing.assert_allclose(compiled[0], truth, atol=1e-4)
     for ours, reference in zip(compiled, plain, strict=True):
         np.testing.assert_allclose(ours, reference, atol=1e-10)
+
+
+@pytest.mark.parametrize("above", [True, False])
+def test_the_compiled_barrier_is_the_plain_one(above):
+    random = np.random.default_rng(1)
+    dynamics = build_dynamics(
+        ModelSettings(), LINE, np.array([0.5, 2.0]), 1e-4 * random.uniform(0.5, 2, (2, 1, LINE.size))
+    )
+    times, hits, values = np.linspace(0, 2, 41), random.random((40, 2)), random.random((2, LINE.size))
+    levels = np.linspace(0.004, 0.03, 40) * (1 if above else -1)
+    chain = LINE.axes[0], dynamics.speeds[:, 0].copy(), (times[1:] > 0.5).astype(int)
+    plain = step_by_step(dynamics, times, levels, above, hits[..., None, None], values[:, None])
+    np.testing.assert_allclose(
+        roll_to_level(*chain, np.diff(times), levels, above, hits, values), plain[:, 0], atol=1e-10
+    )

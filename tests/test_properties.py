@@ -48,7 +48,9 @@ def models(draw):
     grid, deflator = Grid(tuple(axes[:curve_factors])), Deflator(settings, HORIZON, Curve.flat(0.03))
     random = np.random.default_rng(draw(st.integers(0, 1000)))
     clocks = vol_factors if flavour == "ar" else 1
-    speeds = 1e-4 * random.uniform(0.2, 5, (3, clocks, grid.size)) * deflator.live(grid, np.append(0, TIMES[:-1]))[:, None]
+    speeds = (
+        1e-4 * random.uniform(0.2, 5, (3, clocks, grid.size)) * deflator.live(grid, np.append(0, TIMES[:-1]))[:, None]
+    )
     return build_dynamics(settings, grid, TIMES, speeds), deflator
 
 

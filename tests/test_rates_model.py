@@ -8,7 +8,7 @@ import pytest
 import QuantLib as ql
 from scipy.stats import norm
 
-from tests.support import AS_OF, SHARED, SOFR, Desk, needs_market_data, rates_book, real, shock, sofr_job, usd_job, values
+from tests.support import SHARED, SOFR, Desk, needs_market_data, rates_book, real, shock, sofr_job, usd_job, values
 from uslv_dist.calibration.calibrate import recalibrate
 from uslv_dist.inputs.job import load_job
 from uslv_dist.market.formulas import implied_deviation
@@ -25,17 +25,27 @@ def hull_white_cube(years, rate=0.04, reversion=0.03, vol=0.01):
     rows, z = [], np.linspace(-8, 8, 8001)
     for expiry in range(1, years):
         terms = np.arange(1, years - expiry + 1)[:, None]
-        spread = vol * np.sqrt(-np.expm1(-2 * reversion * expiry) / (2 * reversion)) * -np.expm1(-reversion * terms) / reversion
+        spread = (
+            vol
+            * np.sqrt(-np.expm1(-2 * reversion * expiry) / (2 * reversion))
+            * -np.expm1(-reversion * terms)
+            / reversion
+        )
         bonds, forward = np.exp(-rate * terms - spread * z - spread**2 / 2), np.expm1(rate)
         for offset in (-400, -300, -200, -100, -50, 0, 50, 100, 200, 300, 400):
             swap = 1 - bonds[-1] - (forward + offset / 1e4) * bonds.sum(axis=0)
-            price = np.trapezoid(np.maximum(swap if offset >= 0 else -swap, 0) * norm.pdf(z), z) / np.exp(-rate * terms).sum()
+            price = (
+                np.trapezoid(np.maximum(swap if offset >= 0 else -swap, 0) * norm.pdf(z), z)
+                / np.exp(-rate * terms).sum()
+            )
             deviation = implied_deviation(np.zeros(1), np.array([offset / 1e4]), np.array([price]), False)[0]
             rows.append((f"{expiry}Y", f"{years - expiry}Y", offset, 1e4 * deviation / np.sqrt(expiry)))
     return pd.DataFrame(rows, columns=["expiry", "tenor", "offset_bp", "normal_vol_bp"])
 
 
-@pytest.mark.parametrize(("years", "expected", "hull_white"), [(10, (458.7, 453.8), (462.3, 450.3)), (20, (963.3, 934.0), (983.8, 914.8))])
+@pytest.mark.parametrize(
+    ("years", "expected", "hull_white"), [(10, (458.7, 453.8), (462.3, 450.3)), (20, (963.3, 934.0), (983.8, 914.8))]
+)
 def test_calibrated_to_hull_whites_smiles_bermudans_differ_by_side_and_agree_in_sum(years, expected, hull_white):
     plain = {"calendar": "NONE", "spot_lag": 0, "payment_lag": 0, "fixed_day_count": "ACT/365F"}
     market = {"rate": 0.04, "swaption_vols": hull_white_cube(years), **plain}
@@ -91,11 +101,12 @@ def vol_errors(nodes, model):
         rows = [{"expiry": e, "end": t, "strike": k, "side": "receiver" if o < 0 else "payer"} for e, t, k, o in terms]
         return rates_book(*rows, product="swaption", start=None)
 
-
     inputs = load_job(sofr_job(booked(np.zeros(len(nodes)))), None)
     gap, annuity = moneyness(RatesBlock.of([p.terms for p in inputs.positions]), inputs.markets["USD"])
     prices = values(sofr_job(booked(nodes["offset"] - gap), model=model)) / np.abs(annuity)
-    implied = implied_deviation(np.zeros(len(nodes)), nodes["offset"].to_numpy(), prices, False) / np.sqrt(nodes["time"])
+    implied = implied_deviation(np.zeros(len(nodes)), nodes["offset"].to_numpy(), prices, False) / np.sqrt(
+        nodes["time"]
+    )
     return np.abs(implied - nodes["vol"]).to_numpy() * 1e4
 
 
@@ -125,9 +136,11 @@ def test_a_ten_year_bermudan_has_converged_and_its_gamma_is_smooth():
     desk = Desk(sofr_job(book))
     np.testing.assert_allclose(desk.values(), values(sofr_job(book, model={"nodes": 481})), atol=0.2)
     shifts = np.arange(-30.0, 31)
-    for recalibrate in (True, False):
-        gammas = np.diff([desk.values(shock(bp, recalibrate=recalibrate)) for bp in shifts], 2, axis=0)
-        trend = np.polynomial.polynomial.polyval(shifts[1:-1], np.polynomial.polynomial.polyfit(shifts[1:-1], gammas, 3)).T
+    for refit in (True, False):
+        gammas = np.diff([desk.values(shock(bp, recalibrate=refit)) for bp in shifts], 2, axis=0)
+        trend = np.polynomial.polynomial.polyval(
+            shifts[1:-1], np.polynomial.polynomial.polyfit(shifts[1:-1], gammas, 3)
+        ).T
         assert np.abs(gammas / trend - 1).max() < 0.01
 
 

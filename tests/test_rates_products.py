@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import QuantLib as ql
 
-from tests.support import AS_OF, SOFR, Desk, day, qdate, ql_curve, rates_book, shock, usd, usd_job, values
+from tests.support import AS_OF, SOFR, Desk, qdate, ql_curve, rates_book, shock, usd, usd_job, values
 from uslv_dist.calibration.fit_table import fit_records
 from uslv_dist.market.shock import Shock
 from uslv_dist.pricing.rates import moneyness
@@ -44,7 +44,9 @@ def sofr_swap(curve, dates, rate, notionals=(1e4,), day_count=ql.Actual360()):  
 )
 def test_swaps_match_quantlib(start, end):
     desk = Desk(usd_job(rates_book(product="swap", start=start, end=end)))
-    assert desk.values()[0] == pytest.approx(sofr_swap(ql_curve(desk.market.curve), schedule(start, end), 0.039).NPV(), abs=1e-6)
+    assert desk.values()[0] == pytest.approx(
+        sofr_swap(ql_curve(desk.market.curve), schedule(start, end), 0.039).NPV(), abs=1e-6
+    )
 
 
 def test_an_amortising_swap_with_a_back_stub_matches_quantlib():
@@ -68,18 +70,24 @@ def eur_market(**keys):
 
 def test_a_seasoned_euribor_swap_on_two_negative_curves_matches_quantlib():
     start, end = D(2024, 9, 16), D(2031, 9, 14)
-    book = rates_book({"start": start, "end": end}, {"start": "0D", "end": "5Y"}, product="swap", underlying="EUR", strike=-0.002)
+    book = rates_book(
+        {"start": start, "end": end}, {"start": "0D", "end": "5Y"}, product="swap", underlying="EUR", strike=-0.002
+    )
     desk = Desk(eur_market() | {"book": book})
     index = ql.Euribor6M(ql_curve(desk.market.forward_curve))
     index.addFixing(ql.Date(12, 3, 2025), -0.003, True)
     legs = [schedule(start, end, period, ql.TARGET()) for period in ("1Y", "6M")]
-    swap = ql.VanillaSwap(ql.Swap.Payer, 1e4, legs[0], -0.002, ql.Thirty360(ql.Thirty360.BondBasis), legs[1], index, 0.0, ql.Actual360())
+    swap = ql.VanillaSwap(
+        ql.Swap.Payer, 1e4, legs[0], -0.002, ql.Thirty360(ql.Thirty360.BondBasis), legs[1], index, 0.0, ql.Actual360()
+    )
     swap.setPricingEngine(ql.DiscountingSwapEngine(ql_curve(desk.market.curve)))
     np.testing.assert_allclose(desk.values(), [swap.NPV(), 0.0], atol=1e-5)
 
 
 def test_negative_forwards_and_strikes_price_and_keep_parity():
-    rows = [{"product": product, "side": side} for product in ("swaption", "bermudan") for side in ("payer", "receiver")]
+    rows = [
+        {"product": product, "side": side} for product in ("swaption", "bermudan") for side in ("payer", "receiver")
+    ]
     book = rates_book(*rows, {"product": "swap"}, underlying="EUR", strike=-0.004, end="3Y")
     payer, receiver, *bermudans, swap = values(eur_market() | {"book": book, "model": MODEL})
     assert payer - receiver == pytest.approx(swap, abs=1e-6)
@@ -88,7 +96,9 @@ def test_negative_forwards_and_strikes_price_and_keep_parity():
 
 
 def test_a_black_quote_that_cannot_exist_is_dropped_with_its_reason_and_the_rest_are_kept():
-    cube = pd.DataFrame({"expiry": "2Y", "tenor": "2Y", "offset_bp": [-150, -50, 0, 50], "black_vol_pct": 40, "shift": 0.01})
+    cube = pd.DataFrame(
+        {"expiry": "2Y", "tenor": "2Y", "offset_bp": [-150, -50, 0, 50], "black_vol_pct": 40, "shift": 0.01}
+    )
     book = rates_book(product="swaption", underlying="EUR", start=None, expiry="2Y", end="2Y", strike=0.0)
     desk = Desk(eur_market(swaption_vols=cube) | {"book": book})
     (dropped,) = desk.market.records
@@ -107,14 +117,22 @@ def test_a_european_is_bachelier_on_quantlibs_swap():
     swap = sofr_swap(curve, schedule(start, end), 0.04)
     strike, annuity = swap.fairRate() + 0.01, -swap.fixedLegBPS() * 1e4
     vol = markets.swaption_cube().set_index(["expiry", "tenor", "offset_bp"]).loc["2Y", "5Y", 100].item() / 1e4
-    expected = annuity * ql.bachelierBlackFormula(ql.Option.Call, strike, swap.fairRate(), vol * np.sqrt((expiry - AS_OF).days / 365))
-    book = rates_book({"start": start, "end": end}, {"start": None, "expiry": "2Y", "end": "5Y"}, product="swaption", strike=strike)
+    expected = annuity * ql.bachelierBlackFormula(
+        ql.Option.Call, strike, swap.fairRate(), vol * np.sqrt((expiry - AS_OF).days / 365)
+    )
+    book = rates_book(
+        {"start": start, "end": end}, {"start": None, "expiry": "2Y", "end": "5Y"}, product="swaption", strike=strike
+    )
     np.testing.assert_allclose(values(usd_job(book)), expected, rtol=1e-9)
 
 
 def test_cube_layouts_and_absolute_strikes_give_one_cube():
     long = markets.swaption_cube()
-    wide = long.assign(vol=long["normal_vol_bp"] / 1e4).pivot(index=["expiry", "tenor"], columns="offset_bp", values="vol").reset_index()
+    wide = (
+        long.assign(vol=long["normal_vol_bp"] / 1e4)
+        .pivot(index=["expiry", "tenor"], columns="offset_bp", values="vol")
+        .reset_index()
+    )
     book = rates_book({}, {"product": "swaption", "start": "30M", "end": "7Y", "strike": 0.047})
     expected = values(usd_job(book))
     np.testing.assert_allclose(values(usd_job(book, usd(swaption_vols=wide))), expected, rtol=1e-9)
@@ -122,7 +140,9 @@ def test_cube_layouts_and_absolute_strikes_give_one_cube():
     flat = long.assign(normal_vol_bp=90.0)
     by_strike = flat.assign(strike=0.04 + flat.pop("offset_bp") / 1e4)
     by_tenor = pd.DataFrame({"expiry": ["1Y", "5Y", "10Y"], "1Y": 90.0, "10Y": 90.0})
-    first, second = (values(usd_job(book, usd(swaption_vols=cube, vol_unit="normal_vol_bp"))) for cube in (by_strike, by_tenor))
+    first, second = (
+        values(usd_job(book, usd(swaption_vols=cube, vol_unit="normal_vol_bp"))) for cube in (by_strike, by_tenor)
+    )
     assert first[1] == pytest.approx(second[1], rel=1e-12)
     assert first[0] == pytest.approx(second[0], rel=0.01)
 
@@ -139,9 +159,13 @@ def test_an_exercise_date_swept_across_a_coupon_date_is_never_snapped():
 
 def test_a_bermudan_is_worth_at_least_each_european_and_a_further_date_never_lowers_it():
     dates = [f"{year}-06-15" for year in range(2026, 2035)]
-    rows = [{"exercise_dates": date} for date in dates] + [{"exercise_dates": ";".join(dates[: n + 1])} for n in range(9)]
+    rows = [{"exercise_dates": date} for date in dates] + [
+        {"exercise_dates": ";".join(dates[: n + 1])} for n in range(9)
+    ]
     for side in ("payer", "receiver"):
-        europeans, growing = values(usd_job(rates_book(*rows, side=side, start=D(2026, 6, 20), end=D(2035, 6, 20)), model=MODEL)).reshape(2, 9)
+        europeans, growing = values(
+            usd_job(rates_book(*rows, side=side, start=D(2026, 6, 20), end=D(2035, 6, 20)), model=MODEL)
+        ).reshape(2, 9)
         assert np.diff(growing).min() > 0
         assert (growing >= np.maximum.accumulate(europeans)).all()
 
@@ -174,7 +198,10 @@ def test_a_seasoned_swap_that_lacks_a_fixing_fails_alone():
 @pytest.mark.parametrize("europeans", ["market", "model"])
 def test_expiry_today_is_intrinsic_and_a_matured_trade_is_expired(europeans):
     rows = [{"product": "swaption"}, {"product": "swap"}, {"product": "swaption", "side": "receiver"}]
-    rows += [{"product": product, "start": D(2020, 1, 6), "end": D(2025, 1, 6)} for product in ("swap", "swaption", "bermudan", "bond")]
+    rows += [
+        {"product": product, "start": D(2020, 1, 6), "end": D(2025, 1, 6)}
+        for product in ("swap", "swaption", "bermudan", "bond")
+    ]
     rows[-1]["side"] = ""
     desk = Desk(usd_job(rates_book(*rows, start="0D", strike=0.035), model={"europeans": europeans}))
     payer, swap, *worthless = desk.values()
@@ -185,13 +212,17 @@ def test_expiry_today_is_intrinsic_and_a_matured_trade_is_expired(europeans):
 
 
 def test_a_trade_beyond_the_curve_or_the_cube_is_extrapolated_with_a_warning():
-    desk = Desk(usd_job(rates_book({"product": "swap", "end": "45Y"}, {"product": "swaption", "start": "25Y", "end": "5Y"})))
+    desk = Desk(
+        usd_job(rates_book({"product": "swap", "end": "45Y"}, {"product": "swaption", "start": "25Y", "end": "5Y"}))
+    )
     assert np.isfinite(desk.values()).all()
     assert "last pillar" in desk.positions[0].reason
     assert "last expiry" in desk.positions[1].reason
 
 
-@pytest.mark.parametrize(("offsets", "factor", "kind"), [([50], 1.12, "butterfly"), ([-200, -100, -50, 0, 50, 100, 200], 1.6, "calendar")])
+@pytest.mark.parametrize(
+    ("offsets", "factor", "kind"), [([50], 1.12, "butterfly"), ([-200, -100, -50, 0, 50, 100, 200], 1.6, "calendar")]
+)
 def test_a_smile_with_arbitrage_gets_the_nearest_fit_and_each_moved_quote_is_listed(offsets, factor, kind):
     cube = markets.swaption_cube()
     cube.loc[(cube["expiry"] == "2Y") & cube["offset_bp"].isin(offsets), "normal_vol_bp"] *= factor
@@ -213,17 +244,24 @@ def test_holes_in_the_cube_are_filled_and_reported_and_co_terminals_are_enough()
     assert desk.values()[0] == pytest.approx(whole, rel=0.005)
     assert sum("filled from" in note.message for note in desk.inputs.notes) == 2
 
-    strip = pd.DataFrame([(f"{n}Y", f"{10 - n}Y", k, 100.0 - n) for n in range(1, 10) for k in (-100, 0, 100)], columns=cube.columns)
+    strip = pd.DataFrame(
+        [(f"{n}Y", f"{10 - n}Y", k, 100.0 - n) for n in range(1, 10) for k in (-100, 0, 100)], columns=cube.columns
+    )
     quotes = Desk(usd_job(rates_book(), usd(swaption_vols=strip))).state.quotes
     np.testing.assert_allclose(quotes.vol * 1e4, strip["normal_vol_bp"])
 
 
 def test_caps_reprice_their_flat_quotes_and_cap_less_floor_is_a_swap():
     rows = [{"product": product, "side": "payer" * (product == "swap")} for product in ("cap", "floor", "swap")]
-    desk = Desk(usd_job(rates_book(*rows, start="0D", end="5Y", strike=0.05, frequency="3M"), usd(cap_vols=markets.cap_vols())))
+    desk = Desk(
+        usd_job(rates_book(*rows, start="0D", end="5Y", strike=0.05, frequency="3M"), usd(cap_vols=markets.cap_vols()))
+    )
     cap, floor, swap = desk.values()
     assert cap - floor == pytest.approx(swap, abs=1e-9)
-    curve, vol = ql_curve(desk.market.curve), markets.cap_vols().set_index(["maturity", "strike_pct"]).loc["5Y", 5].item() / 1e4
+    curve, vol = (
+        ql_curve(desk.market.curve),
+        markets.cap_vols().set_index(["maturity", "strike_pct"]).loc["5Y", 5].item() / 1e4,
+    )
     dates, expected = list(schedule(D(2025, 6, 20), D(2030, 6, 20), "3M")), 0.0
     for start, end in zip(dates, dates[1:], strict=False):  # noqa: RUF007
         accrual, time = (end - start) / 360, (start - qdate(AS_OF) + (end - start) / 3) / 365
@@ -247,7 +285,11 @@ def test_a_bond_matches_quantlib_and_its_call_is_a_receiver_bermudan():
 
 
 def test_theta_is_carry_for_a_swap_with_cash_paid_counted_in_and_decay_for_an_option():
-    rows = [{"product": "swap", "start": D(2024, 6, 14), "end": D(2029, 6, 14), "strike": 0.02}, {"product": "swaption"}, {}]
+    rows = [
+        {"product": "swap", "start": D(2024, 6, 14), "end": D(2029, 6, 14), "strike": 0.02},
+        {"product": "swaption"},
+        {},
+    ]
     desk = Desk(usd_job(rates_book(*rows)))
     assert desk.positions[0].terms.flows[0, 2] == 1  # a coupon is paid tomorrow
     base, rolled = desk.values(), desk.values(Shock(days=1))

@@ -15,7 +15,17 @@ D = datetime.date
 QUOTES_2025 = real("usd-eur-fx-2025-09-30/market.txt")
 SPX = real("spx-2011-01-24/SPX-Options-24jan2011.csv")
 JOBS = {
-    "SX5E": (D(2010, 3, 1), {"kind": "equity", "currency": "EUR", "spot": 2772.7, "rate": 0, "dividend_yield": 0, "options": real("sx5e-2010-03-01/andreasen_huge_implied_vols.csv")}),
+    "SX5E": (
+        D(2010, 3, 1),
+        {
+            "kind": "equity",
+            "currency": "EUR",
+            "spot": 2772.7,
+            "rate": 0,
+            "dividend_yield": 0,
+            "options": real("sx5e-2010-03-01/andreasen_huge_implied_vols.csv"),
+        },
+    ),
     "SPX": (D(2011, 1, 24), {"kind": "equity", "currency": "USD", "options": SPX}),
     "EURUSD": (D(2025, 9, 30), {"kind": "fx", "quotes": QUOTES_2025}),
     "WTI": (D(2020, 1, 13), {"kind": "commodity", "currency": "USD", "quotes": real("wti-2020-01/market.txt")}),
@@ -23,7 +33,12 @@ JOBS = {
 
 
 def job(name, book, market=None, **keys):
-    return {"as_of": JOBS[name][0], "book": book.assign(underlying=name), "market": {name: JOBS[name][1] | (market or {})}, **keys}
+    return {
+        "as_of": JOBS[name][0],
+        "book": book.assign(underlying=name),
+        "market": {name: JOBS[name][1] | (market or {})},
+        **keys,
+    }
 
 
 def used(fit):
@@ -43,7 +58,10 @@ def spx_quotes():
     for line in pd.read_csv(SPX, skiprows=3, header=None).itertuples(index=False):
         year, day, month, strike = re.search(r"(\d\d)(\d\d)([A-L])([\d.]+)-", line[0]).groups()
         terms = {"expiry": D(2000 + int(year), ord(month) - 64, int(day)), "strike": float(strike)}
-        rows += [terms | {"side": "call", "bid": line[3], "ask": line[4]}, terms | {"side": "put", "bid": line[10], "ask": line[11]}]
+        rows += [
+            terms | {"side": "call", "bid": line[3], "ask": line[4]},
+            terms | {"side": "put", "bid": line[10], "ask": line[11]},
+        ]
     quotes = pd.DataFrame(rows)
     outside = np.where(quotes["side"] == "call", quotes["strike"] > 1290.59, quotes["strike"] < 1290.59)
     return quotes[outside & (quotes["bid"] > 0) & (quotes["ask"] > quotes["bid"])]
@@ -52,7 +70,11 @@ def spx_quotes():
 @pytest.mark.parametrize("europeans", ["market", "model"])
 def test_the_raw_spx_download_is_repriced_inside_its_spreads(europeans, run):
     quotes = spx_quotes()
-    result = run(job("SPX", option_book(*quotes[["expiry", "strike", "side"]].to_dict("records")), model={"europeans": europeans}))
+    result = run(
+        job(
+            "SPX", option_book(*quotes[["expiry", "strike", "side"]].to_dict("records")), model={"europeans": europeans}
+        )
+    )
     prices = result.npv["npv"].to_numpy()
     assert len(quotes) > 750
     assert ((prices >= quotes["bid"] - 1e-9) & (prices <= quotes["ask"] + 1e-9)).mean() >= 0.97
@@ -60,7 +82,11 @@ def test_the_raw_spx_download_is_repriced_inside_its_spreads(europeans, run):
 
 
 def test_spx_exotics_survive_large_spot_shocks():
-    desk = Desk(job("SPX", option_book({"product": "american", "side": "put"}, {"product": "digital"}, strike=1250, expiry="1Y")))
+    desk = Desk(
+        job(
+            "SPX", option_book({"product": "american", "side": "put"}, {"product": "digital"}, strike=1250, expiry="1Y")
+        )
+    )
     puts, digitals = np.array([desk.values(shock(spot_scale=move)) for move in (-0.4, -0.2, 0, 0.1, 0.2, 0.3)]).T
     assert (np.diff(puts) < 0).all()
     assert (np.diff(digitals) > 0).all()
@@ -79,7 +105,10 @@ def test_eurusd_reprices_its_forwards_its_atm_and_its_broker_strangle(run):
     legs += [("call", calculator(ql.Option.Call, strangle_vol).strikeFromDelta(0.25), strangle_vol)]
     legs += [("put", calculator(ql.Option.Put, strangle_vol).strikeFromDelta(-0.25), strangle_vol)]
     result = run(job("EURUSD", option_book(*({"side": s, "strike": k} for s, k, _ in legs), expiry="1Y")))
-    black = [ql.blackFormula(ql.Option.Call if s == "call" else ql.Option.Put, k, forward, vol, discount) for s, k, vol in legs]
+    black = [
+        ql.blackFormula(ql.Option.Call if s == "call" else ql.Option.Put, k, forward, vol, discount)
+        for s, k, vol in legs
+    ]
     prices = result.npv["npv"].to_numpy()
     np.testing.assert_allclose([prices[0], prices[1:].sum()], [black[0], sum(black[1:])], rtol=1e-7)
     assert result.calibration["error_bp"].abs().max() < 0.1
@@ -100,8 +129,13 @@ def test_wti_runs_and_lists_each_quote_that_one_factor_cannot_hold(smile, run):
 
 
 def test_eur_2016_with_negative_rates(run):
-    market = {"curve": real("eur-2016-02-29/eonia_ois.csv"), "swaption_vols": real("eur-2016-02-29/swaption_normal_vols.csv")}
-    book = rates_book({"end": "4Y"}, {"end": "4Y", "product": "swaption"}, {"end": "9Y"}, underlying="EUR", strike=-0.002)
+    market = {
+        "curve": real("eur-2016-02-29/eonia_ois.csv"),
+        "swaption_vols": real("eur-2016-02-29/swaption_normal_vols.csv"),
+    }
+    book = rates_book(
+        {"end": "4Y"}, {"end": "4Y", "product": "swaption"}, {"end": "9Y"}, underlying="EUR", strike=-0.002
+    )
     result = run({"as_of": D(2016, 2, 29), "book": book, "market": {"EUR": market}})
     assert result.complete
     assert used(result.calibration)["error_bp"].abs().max() < 0.1
@@ -111,8 +145,21 @@ def test_eur_2016_with_negative_rates(run):
 def test_rates_fx_and_two_currencies_of_2025_give_one_report_in_one_currency(run):
     rates = {"product": "bermudan", "notional": 1e7, "side": "receiver", "strike": 0.03, "start": "1Y", "end": "9Y"}
     rows = [rates | {"underlying": "USD"}, rates | {"underlying": "EUR"}]
-    rows.append(rates | {"underlying": "EUR", "product": "swap", "start": "0D", "end": "10Y", "strike": 0.026188 + 0.000308})
-    rows.append({"product": "barrier", "underlying": "EURUSD", "notional": 1e7, "side": "call", "strike": 1.2, "expiry": "1Y", "barrier": 1.1, "barrier_type": "down-out"})
+    rows.append(
+        rates | {"underlying": "EUR", "product": "swap", "start": "0D", "end": "10Y", "strike": 0.026188 + 0.000308}
+    )
+    rows.append(
+        {
+            "product": "barrier",
+            "underlying": "EURUSD",
+            "notional": 1e7,
+            "side": "call",
+            "strike": 1.2,
+            "expiry": "1Y",
+            "barrier": 1.1,
+            "barrier_type": "down-out",
+        }
+    )
     markets = {"USD": {"quotes": QUOTES_2025}, "EUR": {"quotes": QUOTES_2025}, "EURUSD": JOBS["EURUSD"][1]}
     result = run({"as_of": D(2025, 9, 30), "book": book_of(rows), "currency": "USD", "market": markets})
     values = result.npv["npv"]
@@ -123,7 +170,11 @@ def test_rates_fx_and_two_currencies_of_2025_give_one_report_in_one_currency(run
 
 
 def test_the_sofr_caps_of_2024_are_stripped_and_repriced(run):
-    result = run(sofr_job(rates_book({"product": "cap"}, {"product": "floor", "start": D(2024, 1, 16)}, side="", start="0D", end="5Y")))
+    result = run(
+        sofr_job(
+            rates_book({"product": "cap"}, {"product": "floor", "start": D(2024, 1, 16)}, side="", start="0D", end="5Y")
+        )
+    )
     fit = result.calibration.query("model == 'USD/caps'")
     assert len(fit) == 260
     assert fit["error_bp"].abs().max() < 0.01

@@ -30,12 +30,16 @@ class Page(HTMLParser):
 
 
 def test_users_text_stays_text_in_the_cube_a_spreadsheet_and_the_page(run, tmp_path):
-    rates_book(*({"trade_id": name} for name in IDS), product="swap", portfolio="<i>desk</i>").to_csv(tmp_path / "book.csv", index=False)
+    rates_book(*({"trade_id": name} for name in IDS), product="swap", portfolio="<i>desk</i>").to_csv(
+        tmp_path / "book.csv", index=False
+    )
     result = run(usd_job(tmp_path / "book.csv", stress=[{"name": "=SUM(A1)", "curve_bp": 1}]))
     out = Path(result.out)
     assert result.cube["trade"].values.tolist() == result.npv["trade_id"].tolist() == IDS
     with (out / "npv.csv").open(newline="") as file:
-        assert [row["trade_id"] for row in csv.DictReader(file)] == [f"'{name}" if name[0] in "=@" else name for name in IDS]
+        assert [row["trade_id"] for row in csv.DictReader(file)] == [
+            f"'{name}" if name[0] in "=@" else name for name in IDS
+        ]
     assert "\n'=SUM(A1)," in (out / "stress.csv").read_text()
     cells = [row[0] for row in openpyxl.load_workbook(out / "npv.xlsx").active.iter_rows(min_row=2)]
     assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in IDS]
@@ -46,10 +50,18 @@ def test_users_text_stays_text_in_the_cube_a_spreadsheet_and_the_page(run, tmp_p
 
 def test_the_page_is_offline_puts_failures_first_and_is_rebuilt_from_the_cube_alone(client, tmp_path):
     grid = {"name": "g", "curve_bp": [-10, 10], "vol_pct": [0, 5]}
-    job = usd_job(rates_book({}, {"strike": 35}), var=[VAR], stress_grid=[grid], sensitivities={"factors": ["curve", "vol"], "buckets": True})
+    job = usd_job(
+        rates_book({}, {"strike": 35}),
+        var=[VAR],
+        stress_grid=[grid],
+        sensitivities={"factors": ["curve", "vol"], "buckets": True},
+    )
     out = tmp_path / "out"
     uslv_dist.run(job, out, store=tmp_path / "store", client=client)
-    page, before = Page(out / "report.html"), {path.name: path.read_bytes() for path in out.glob("*.*") if path.suffix in (".csv", ".html")}
+    page, before = (
+        Page(out / "report.html"),
+        {path.name: path.read_bytes() for path in out.glob("*.*") if path.suffix in (".csv", ".html")},
+    )
     assert all(link.startswith(("#", "data:image/")) for link in page.links)
     sections = re.findall('<h2 id="(.*?)"', before["report.html"].decode())
     assert sections == ["failures", "book", "var", "sensitivities", "stress", "contributors", "models", "notes"]

@@ -9,9 +9,23 @@ import QuantLib as ql
 import sparse
 from scipy import stats
 
-from tests.support import AS_OF, ROOT, SHARED, Desk, book_of, needs_market_data, option_book, qdate, rates_book, real, sofr_job, usd, usd_job
-from tests.test_rates_products import schedule, sofr_swap
 import uslv_dist
+from tests.support import (
+    AS_OF,
+    ROOT,
+    SHARED,
+    Desk,
+    book_of,
+    needs_market_data,
+    option_book,
+    qdate,
+    rates_book,
+    real,
+    sofr_job,
+    usd,
+    usd_job,
+)
+from tests.test_rates_products import schedule, sofr_swap
 from uslv_dist import InputError
 from uslv_dist.inputs.job import load_job
 from uslv_dist.risk import library
@@ -19,7 +33,11 @@ from uslv_dist.risk.measures import tail_of
 from uslv_dist.samples import books, markets
 
 D = datetime.date
-SWAPS = [(D(2025, 2, 14), D(2030, 2, 14), 4e7), (D(2026, 3, 2), D(2044, 3, 2), -1e7), (D(2025, 9, 15), D(2027, 9, 15), 9e7)]
+SWAPS = [
+    (D(2025, 2, 14), D(2030, 2, 14), 4e7),
+    (D(2026, 3, 2), D(2044, 3, 2), -1e7),
+    (D(2025, 9, 15), D(2027, 9, 15), 9e7),
+]
 SWAP_BOOK = rates_book(*({"start": s, "end": e, "notional": n} for s, e, n in SWAPS), product="swap")
 TENORS = {"1Y": 1, "2Y": 2, "5Y": 5, "10Y": 10, "30Y": 30}
 
@@ -30,19 +48,29 @@ class QuantLibDesk:
     def __init__(self):
         today = ql.Settings.instance().evaluationDate = qdate(AS_OF)
         self.quotes = {tenor: ql.SimpleQuote(rate / 100) for tenor, rate in markets.par_curve().itertuples(index=False)}
-        helpers = [ql.OISRateHelper(2, ql.Period(t), ql.QuoteHandle(q), ql.Sofr(), paymentLag=2, endOfMonth=False) for t, q in self.quotes.items()]
+        helpers = [
+            ql.OISRateHelper(2, ql.Period(t), ql.QuoteHandle(q), ql.Sofr(), paymentLag=2, endOfMonth=False)
+            for t, q in self.quotes.items()
+        ]
         self.curve = ql.PiecewiseNaturalLogCubicDiscount(today, helpers, ql.Actual365Fixed())
         self.handle = ql.RelinkableYieldTermStructureHandle(self.curve)
-        self.swaps = [sofr_swap(self.handle, schedule(start, end), 0.039, (notional,)) for start, end, notional in SWAPS]
+        self.swaps = [
+            sofr_swap(self.handle, schedule(start, end), 0.039, (notional,)) for start, end, notional in SWAPS
+        ]
         self.times = np.arange(7000) / 365
-        self.dates, self.discounts = [today + n for n in range(7000)], np.array([self.curve.discount(t) for t in self.times])
+        self.dates, self.discounts = (
+            [today + n for n in range(7000)],
+            np.array([self.curve.discount(t) for t in self.times]),
+        )
         self.base = self.values()
 
     def values(self):
         return np.array([swap.NPV() for swap in self.swaps])
 
     def pnl(self, shifts):
-        self.handle.linkTo(ql.DiscountCurve(self.dates, (self.discounts * np.exp(-shifts * self.times)).tolist(), ql.Actual365Fixed()))
+        self.handle.linkTo(
+            ql.DiscountCurve(self.dates, (self.discounts * np.exp(-shifts * self.times)).tolist(), ql.Actual365Fixed())
+        )
         return (self.values() - self.base).sum()
 
     def par_delta(self, tenor):
@@ -58,10 +86,23 @@ def test_swap_risk_agrees_with_quantlib(run):
     history = markets.history(121).iloc[:, :6]
     var = {"name": "h", "history": history, "confidence": [0.975]}
     stress = [{"name": "twist", "curve_bp": {"2Y": 75, "10Y": 0, "30Y": -40}}]
-    result = run(usd_job(SWAP_BOOK, sensitivities={"factors": ["par"], "buckets": True}, stress=stress, stress_library="irrbb-2024", var=[var]))
+    result = run(
+        usd_job(
+            SWAP_BOOK,
+            sensitivities={"factors": ["par"], "buckets": True},
+            stress=stress,
+            stress_library="irrbb-2024",
+            var=[var],
+        )
+    )
     desk = QuantLibDesk()
     for tenor in desk.quotes:
-        np.testing.assert_allclose(result.greeks["delta"].sel(factor=f"par/USD/{tenor}").data.todense(), desk.par_delta(tenor), rtol=1e-3, atol=0.01)
+        np.testing.assert_allclose(
+            result.greeks["delta"].sel(factor=f"par/USD/{tenor}").data.todense(),
+            desk.par_delta(tenor),
+            rtol=1e-3,
+            atol=0.01,
+        )
     decay, found = np.exp(-desk.times / 4), result.stress.set_index("scenario")["pnl"]
     shifts = {
         "twist": np.interp(desk.times, [2, 10, 30], [75, 0, -40]),
@@ -96,12 +137,23 @@ def test_var_intervals_cover_the_true_quantile_about_as_often_as_they_say():
     assert 0.88 <= np.mean([tail.es_low <= stats.norm.pdf(truth) / 0.025 <= tail.es_high for tail in tails]) <= 0.99
 
 
-@pytest.mark.parametrize(("sampler", "distribution"), [("random", "normal"), ("sobol", "normal"), ("sobol", "student-t")])
-def test_monte_carlo_var_of_a_linear_book_matches_the_closed_form_and_extends_its_own_prefix(sampler, distribution, run):
+@pytest.mark.parametrize(
+    ("sampler", "distribution"), [("random", "normal"), ("sobol", "normal"), ("sobol", "student-t")]
+)
+def test_monte_carlo_var_of_a_linear_book_matches_the_closed_form_and_extends_its_own_prefix(
+    sampler, distribution, run
+):
     names = [f"curve/USD/{tenor}" for tenor in TENORS]
     covariance = 5e-4**2 * 0.85 ** np.abs(np.subtract.outer(range(5), range(5)))
     table = pd.DataFrame(covariance, columns=names).assign(factor=names)
-    var = {"name": "mc", "method": "monte-carlo", "covariance": table, "seed": 7, "sampler": sampler, "distribution": distribution}
+    var = {
+        "name": "mc",
+        "method": "monte-carlo",
+        "covariance": table,
+        "seed": 7,
+        "sampler": sampler,
+        "distribution": distribution,
+    }
     bumps = {"factors": ["curve"], "buckets": True, "curve_tenors": list(TENORS)}
     long, short = (run(usd_job(SWAP_BOOK, sensitivities=bumps, var=[var | {"paths": paths}])) for paths in (2000, 1000))
     deltas = long.table("sensitivity_totals").set_index("factor").loc[names, "delta"].to_numpy() * 1e4
@@ -114,11 +166,20 @@ def test_monte_carlo_var_of_a_linear_book_matches_the_closed_form_and_extends_it
 def mixed(client, tmp_path_factory):
     """Rates, equity and FX trades in two currencies, with every analytic."""
     rates = books.rates_trades(24, ["bermudan", "swaption", "swap", "cap", "callable_bond"], [5, 10], seed=1)
-    clocked = books.rates_trades(1, ["bermudan"], [4], seed=2, scatter_days=5).assign(model="clock", portfolio="rates/clock")
+    clocked = books.rates_trades(1, ["bermudan"], [4], seed=2, scatter_days=5).assign(
+        model="clock", portfolio="rates/clock"
+    )
     spots = [books.spot_trades(4, ["european", "american", "barrier"], name, seed=3) for name in ("INDEX", "EURUSD")]
     market = {
         "USD": usd(cap_vols=markets.cap_vols()),
-        "INDEX": {"kind": "equity", "currency": "EUR", "spot": 5000, "rate": 0.025, "dividend_yield": 0, "options": markets.equity_smiles()},
+        "INDEX": {
+            "kind": "equity",
+            "currency": "EUR",
+            "spot": 5000,
+            "rate": 0.025,
+            "dividend_yield": 0,
+            "options": markets.equity_smiles(),
+        },
         "EURUSD": {"kind": "fx", "spot": 1.12, "foreign_rate": 0.02, "options": markets.fx_smiles()},
     }
     factors = ["curve", "par", "vol", "spot", "sf", "model", "theta", "vega-split"]
@@ -133,7 +194,11 @@ def mixed(client, tmp_path_factory):
         "currency": "USD",
         "market": market,
         "models": {"clock": {"flavour": "itc", "nodes": 61, "vol_states": 3}},
-        "sensitivities": {"factors": factors, "buckets": True, "cross_gammas": [["curve/USD/parallel", "vol/USD/parallel"]]},
+        "sensitivities": {
+            "factors": factors,
+            "buckets": True,
+            "cross_gammas": [["curve/USD/parallel", "vol/USD/parallel"]],
+        },
         "stress": stress,
         "var": [{"name": "h", "history": markets.history(), "days": 60, "confidence": [0.9, 0.975]}],
     }
@@ -174,7 +239,9 @@ def test_a_cross_gamma_completes_the_taylor_series_of_a_joint_stress(mixed):
 def test_totals_are_in_the_jobs_currency_at_each_scenarios_exchange_rate(mixed):
     trades, stress = mixed.npv, mixed.stress.set_index(["scenario", "portfolio"])["pnl"]
     euros = trades.loc[trades["currency"] == "EUR", "npv"].sum()
-    assert mixed.table("portfolios")["npv"][0] == pytest.approx(trades.loc[trades["currency"] == "USD", "npv"].sum() + 1.12 * euros)
+    assert mixed.table("portfolios")["npv"][0] == pytest.approx(
+        trades.loc[trades["currency"] == "USD", "npv"].sum() + 1.12 * euros
+    )
     assert stress["dollar", "equity"] == pytest.approx(-0.112 * euros)
     assert stress["dollar", "ALL"] == pytest.approx(stress["dollar"][["equity", "fx", "rates"]].sum())
     totals = mixed.table("sensitivity_totals").set_index(["factor", "portfolio"])["delta"]
@@ -196,8 +263,17 @@ def test_vega_is_all_spanned_under_local_vol_and_partly_under_a_stochastic_clock
 
 
 def test_exoticness_is_felt_by_a_barrier_and_not_by_a_vanilla(run):
-    book = option_book({}, {"product": "barrier", "barrier": 5800, "barrier_type": "up-out"}, underlying="INDEX", strike=5000)
-    market = {"kind": "equity", "currency": "USD", "spot": 5000, "rate": 0.025, "dividend_yield": 0, "options": markets.equity_smiles()}
+    book = option_book(
+        {}, {"product": "barrier", "barrier": 5800, "barrier_type": "up-out"}, underlying="INDEX", strike=5000
+    )
+    market = {
+        "kind": "equity",
+        "currency": "USD",
+        "spot": 5000,
+        "rate": 0.025,
+        "dividend_yield": 0,
+        "options": markets.equity_smiles(),
+    }
     job = {"as_of": AS_OF, "book": book, "market": {"INDEX": market}, "model": {"europeans": "model", "nodes": 121}}
     result = run(job | {"sensitivities": {"factors": ["exoticness"]}})
     vanilla, barrier = dense(result)["exoticness"].to_numpy() / result.npv["npv"]
@@ -206,7 +282,13 @@ def test_exoticness_is_felt_by_a_barrier_and_not_by_a_vanilla(run):
 
 
 def test_a_parameter_at_the_end_of_its_range_is_bumped_on_one_side(run):
-    result = run(usd_job(rates_book(end="3Y"), model={"flavour": "itc", "gamma_weight": 1.0, "nodes": 61}, sensitivities={"factors": ["model"]}))
+    result = run(
+        usd_job(
+            rates_book(end="3Y"),
+            model={"flavour": "itc", "gamma_weight": 1.0, "nodes": 61},
+            sensitivities={"factors": ["model"]},
+        )
+    )
     rows = result.sensitivities.set_index("factor")
     assert result.complete
     assert rows["gamma"].isna().to_dict() == {name: name == "model/gamma_weight" for name in rows.index}
@@ -214,7 +296,10 @@ def test_a_parameter_at_the_end_of_its_range_is_bumped_on_one_side(run):
 
 
 def test_the_example_scenarios_run_and_a_table_or_grid_row_is_the_same_as_its_stress(run):
-    stress = [{"name": "hike", "curve_bp": {"2Y": 50, "10Y": 20, "30Y": 10}, "vol_pct": 10}, {"name": "point", "curve_bp": 100, "vol_pct": -20}]
+    stress = [
+        {"name": "hike", "curve_bp": {"2Y": 50, "10Y": 20, "30Y": 10}, "vol_pct": 10},
+        {"name": "point", "curve_bp": 100, "vol_pct": -20},
+    ]
     keyed = {"name": "keyed", "file": pd.DataFrame({"scenario": ["row"], "curve_bp": [100], "vol_pct": [-20]})}
     files = [str(path) for path in sorted((ROOT / "scenarios").glob("*.toml"))]
     result = run(usd_job(rates_book(end="2Y"), include=files, stress=stress, scenario_table=[keyed]))
@@ -231,16 +316,35 @@ def changes_of(history, **keys):
 
 
 def test_histories_step_over_holidays_leave_out_gaps_and_say_so():
-    dates = ["2025-03-03", "2025-03-04", "2025-03-05", "2025-03-06", "2025-04-21", "2025-04-22", "2025-04-23", "2025-07-01"]
-    history = pd.DataFrame({"Date": dates, "2 Yr": [4.0, ".", 4.1, 4.3, 3.0, 3.1, 3.3, 9], "10 Yr": [4.0, ".", 4.2, None, 3.0, 3.4, 3.9, 9]})[::-1]
+    dates = [
+        "2025-03-03",
+        "2025-03-04",
+        "2025-03-05",
+        "2025-03-06",
+        "2025-04-21",
+        "2025-04-22",
+        "2025-04-23",
+        "2025-07-01",
+    ]
+    history = pd.DataFrame(
+        {
+            "Date": dates,
+            "2 Yr": [4.0, ".", 4.1, 4.3, 3.0, 3.1, 3.3, 9],
+            "10 Yr": [4.0, ".", 4.2, None, 3.0, 3.4, 3.9, 9],
+        }
+    )[::-1]
     scenarios, notes = changes_of(history)
     assert scenarios.labels == ("h/2025-03-05", "h/2025-03-06", "h/2025-04-22", "h/2025-04-23")
     np.testing.assert_allclose(scenarios.changes * 1e4, [[10, 20], [20, np.nan], [10, 40], [20, 50]])
     assert scenarios.shocks()[1].moves[0].curve(10.0) == pytest.approx(0.002)
-    assert [] == [part for part in ("1 rows without data", "1 changes across gaps", "1 changes lack a pillar", "stops at 2025-04-23") if part not in notes]
+    assert [
+        part
+        for part in ("1 rows without data", "1 changes across gaps", "1 changes lack a pillar", "stops at 2025-04-23")
+        if part not in notes
+    ] == []
     np.testing.assert_allclose(changes_of(history, horizon_days=2)[0].changes[:, 0] * 1e4, [30, 30])
     assert changes_of(history, start=D(2025, 3, 1), end=D(2025, 3, 31))[0].labels == scenarios.labels[:2]
-    with pytest.raises(InputError, match="has 4 changes.*500 are needed"):
+    with pytest.raises(InputError, match=r"has 4 changes.*500 are needed"):
         changes_of(history, days=500)
 
 
@@ -252,7 +356,10 @@ def test_treasury_and_fred_downloads_give_the_same_changes():
     tens = [one.changes[:, [factor.time for factor in one.space.factors].index(10)] for one in found]
     np.testing.assert_allclose(tens[1:], [tens[0]] * 2, atol=1e-12)
     crisis = {"end": D(2008, 12, 31), "days": 250}
-    old, several = (changes_of([real(f"history/{n}.csv") for n in names], **crisis)[0] for names in (["DGS10_old_layout"], ["DGS10", "DGS2", "DGS30"]))
+    old, several = (
+        changes_of([real(f"history/{n}.csv") for n in names], **crisis)[0]
+        for names in (["DGS10_old_layout"], ["DGS10", "DGS2", "DGS30"])
+    )
     np.testing.assert_allclose(old.changes[:, 0], several.changes[:, 0], atol=1e-12)
 
 
@@ -261,14 +368,29 @@ def test_part_of_the_shared_book_runs_the_whole_risk_job_with_no_failed_cell(run
     """benchmarks/ runs all of it."""
     book = pd.read_csv(SHARED / "jobs/sofr-2024-03-19/book.csv").iloc[::200]
     history = {"USD": real("history/yield-curve-rates-1990-2024.csv"), "vol/USD": real("history/vix-daily.csv")}
-    var = [{"name": "h", "history": history, "days": 500}, {"name": "mc", "method": "monte-carlo", "history": history, "components": 4, "paths": 100}]
-    result = run(sofr_job(book, sensitivities={"factors": ["curve", "par", "vol"], "buckets": True}, stress_library=["irrbb-2016"], var=var))
+    var = [
+        {"name": "h", "history": history, "days": 500},
+        {"name": "mc", "method": "monte-carlo", "history": history, "components": 4, "paths": 100},
+    ]
+    result = run(
+        sofr_job(
+            book,
+            sensitivities={"factors": ["curve", "par", "vol"], "buckets": True},
+            stress_library=["irrbb-2016"],
+            var=var,
+        )
+    )
     assert result.complete
     assert result.var["scenarios"].unique().tolist() == [500, 100]
 
 
 def test_trades_in_a_currency_with_no_exchange_rate_are_refused():
-    job = {"as_of": AS_OF, "currency": "USD", "market": {"EUR": {"rate": 0.02}}, "book": book_of([{}], **rates_book(product="swap", underlying="EUR").iloc[0])}
+    job = {
+        "as_of": AS_OF,
+        "currency": "USD",
+        "market": {"EUR": {"rate": 0.02}},
+        "book": book_of([{}], **rates_book(product="swap", underlying="EUR").iloc[0]),
+    }
     with pytest.raises(InputError, match="fx_rates"):
         load_job(job, None)
     assert Desk(job | {"fx_rates": {"EUR": 1.1}}).inputs.conversions["EUR"].rate == 1.1

@@ -20,12 +20,20 @@ from uslv_dist.runtime.plan import Plan
 from uslv_dist.samples import books, markets, write_starter
 
 STRESS = [{"name": "up", "curve_bp": 100, "vol_pct": 10}, {"name": "nothing", "curve_bp": 0, "sf_pct": 0}]
-VAR = {"name": "mc", "method": "monte-carlo", "paths": 20, "volatilities": {"curve/USD/parallel": 0.001, "vol/USD/parallel": 0.02}}
+VAR = {
+    "name": "mc",
+    "method": "monte-carlo",
+    "paths": 20,
+    "volatilities": {"curve/USD/parallel": 0.001, "vol/USD/parallel": 0.02},
+}
 JOB = usd_job(books.starter_book(), stress=STRESS, var=[VAR], sensitivities={"factors": ["curve", "sf"]})
 
 
 def same_cube(one, other):
-    files = [{path.relative_to(out): path.read_bytes() for path in (out / "results.zarr").rglob("c.*")} for out in (one, other)]
+    files = [
+        {path.relative_to(out): path.read_bytes() for path in (out / "results.zarr").rglob("c.*")}
+        for out in (one, other)
+    ]
     assert files[0]
     assert files[0] == files[1]
 
@@ -39,7 +47,9 @@ def test_outputs_have_the_promised_files_columns_and_labels(client, tmp_path):
         "stress": "scenario,portfolio,pnl,trades,failed",
         "var": "name,portfolio,confidence,var,es,var_low,var_high,scenarios,failed",
     }
-    assert [name for name, header in headers.items() if not (tmp_path / f"{name}.csv").read_text().startswith(header)] == []
+    assert [
+        name for name, header in headers.items() if not (tmp_path / f"{name}.csv").read_text().startswith(header)
+    ] == []
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         cube, table = xr.open_zarr(tmp_path / "results.zarr"), xr.open_zarr(tmp_path / "results.zarr", group="var")
@@ -62,7 +72,10 @@ def test_a_second_run_reuses_everything_and_an_added_analytic_reuses_what_stands
     first, second = run(JOB, store=store), run(JOB, store=store)
     assert first.record["counts"]["calibrations_reused"] == first.record["counts"]["chunks_reused"] == 0
     assert second.record["counts"]["calibrations_computed"] == second.record["counts"]["chunks_computed"] == 0
-    more = run(JOB | {"stress": [{"name": "new", "curve_bp": -30}, *STRESS], "var": [VAR | {"name": "other", "seed": 1}, VAR]}, store=store)
+    more = run(
+        JOB | {"stress": [{"name": "new", "curve_bp": -30}, *STRESS], "var": [VAR | {"name": "other", "seed": 1}, VAR]},
+        store=store,
+    )
     assert more.record["counts"]["chunks_reused"] == first.record["counts"]["chunks_computed"]
     xr.testing.assert_equal(more.cube["npv"].sel(scenario=first.cube["scenario"]), first.cube["npv"])
 
@@ -104,7 +117,9 @@ def test_one_more_trade_or_another_cut_of_the_work_moves_no_figure(run, monkeypa
 
 
 def test_a_model_that_serves_several_blocks_shares_its_bumped_states(run):
-    job = usd_job(rates_book(*({"strike": 0.03 + n / 1e5} for n in range(2500))), var=[VAR], run={"task_seconds": 0.001})
+    job = usd_job(
+        rates_book(*({"strike": 0.03 + n / 1e5} for n in range(2500))), var=[VAR], run={"task_seconds": 0.001}
+    )
     assert len(Plan(load_job(job, None)).groups) == 3
     result = run(job)
     assert result.record["counts"]["calibrations_computed"] < 1.5 * 21
@@ -119,7 +134,9 @@ def test_thousands_of_scenarios_go_out_in_tasks_of_bounded_size(run):
     assert result.var["scenarios"][0] == 3000
 
 
-@pytest.mark.parametrize(("bad", "reason"), [({"vol_bp": -500}, "zero or negative"), ({"vol_pct": 900}, "calibration failed")])
+@pytest.mark.parametrize(
+    ("bad", "reason"), [({"vol_bp": -500}, "zero or negative"), ({"vol_pct": 900}, "calibration failed")]
+)
 def test_a_scenario_that_cannot_be_calibrated_fails_alone(bad, reason, run):
     book = rates_book({"product": "swap", "portfolio": "linear"}, {"portfolio": "exotic", "end": "19Y"})
     result = run(usd_job(book, stress=[{"name": "bad", "curve_bp": 10, **bad}, STRESS[0]]))
@@ -149,8 +166,19 @@ def test_a_book_with_nothing_to_value_still_reports(run):
 
 
 @pytest.mark.parametrize("damage", ["delete", "flip"])
-@pytest.mark.parametrize(("pattern", "chunks"), [("pieces/*/npv/c.*", 1), ("pieces/*/zarr.json", 1), ("states/*-*/distribution/c.*", 1), ("states/" + "?" * 32 + ".zarr/speed_factors/c.*", 0), ("trades/*/record/floats/c.*", 0)])
-def test_damage_in_the_store_is_found_and_only_that_is_computed_again(damage, pattern, chunks, client, tmp_path, finished):
+@pytest.mark.parametrize(
+    ("pattern", "chunks"),
+    [
+        ("pieces/*/npv/c.*", 1),
+        ("pieces/*/zarr.json", 1),
+        ("states/*-*/distribution/c.*", 1),
+        ("states/" + "?" * 32 + ".zarr/speed_factors/c.*", 0),
+        ("trades/*/record/floats/c.*", 0),
+    ],
+)
+def test_damage_in_the_store_is_found_and_only_that_is_computed_again(
+    damage, pattern, chunks, client, tmp_path, finished
+):
     shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
     victim = sorted((tmp_path / "store").glob(pattern))[0]
     victim.unlink() if damage == "delete" else flip_byte(victim)
@@ -171,9 +199,9 @@ def test_a_damaged_cube_is_never_read_as_numbers(damage, finished, tmp_path):
     shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
     chunk = tmp_path / "results.zarr/npv/c.0.0"
     chunk.unlink() if damage == "delete" else flip_byte(chunk)
-    with pytest.raises((RunError, ValueError), match="missing|checksum"):
+    with pytest.raises((RunError, ValueError), match=r"missing|checksum"):
         uslv_dist.Result(tmp_path).cube["npv"].load()
-    with pytest.raises(RunError, match="missing|checksum"):
+    with pytest.raises(RunError, match=r"missing|checksum"):
         uslv_dist.rebuild_reports(tmp_path)
 
 
@@ -188,7 +216,10 @@ def test_a_rerun_that_fails_leaves_the_last_good_reports_and_says_so(client, fin
         with pytest.raises(RunError, match="power"):
             uslv_dist.run(JOB | {"stress": []}, out, client=client, progress=fail)
         assert uslv_dist.status(out)[0]["state"] == "failed"
-    assert all((tmp_path / name).read_bytes() == (finished / name).read_bytes() for name in ("stress.csv", "report.html", "run.json"))
+    assert all(
+        (tmp_path / name).read_bytes() == (finished / name).read_bytes()
+        for name in ("stress.csv", "report.html", "run.json")
+    )
     same_cube(finished, tmp_path)
     with pytest.raises(InputError, match="no finished run"):
         uslv_dist.Result(tmp_path / "fresh")
@@ -200,7 +231,9 @@ def test_a_stored_calibration_prices_another_book_offline_in_a_fresh_process(cli
     job = write_starter(tmp_path)
     job.write_text(job.read_text().replace("mean_reversion = 0.03", "mean_reversion = 0.05"))
     stored = uslv_dist.calibrate(job, tmp_path / "kept", name="eod", client=client)
-    book = books.numbered([books.rates_trades(12, ["bermudan", "swaption"], [3, 12.4, 27], seed=4), books.starter_book().iloc[1:2, 1:]])
+    book = books.numbered(
+        [books.rates_trades(12, ["bermudan", "swaption"], [3, 12.4, 27], seed=4), books.starter_book().iloc[1:2, 1:]]
+    )
     online = uslv_dist.run(job, tmp_path / "online", book=book, client=client)
     assert "USD/default/27Y" in stored.models
 
@@ -220,6 +253,8 @@ def test_a_stored_calibration_prices_another_book_offline_in_a_fresh_process(cli
 
 def test_a_script_needs_no_main_guard(tmp_path):
     write_starter(tmp_path)
-    (tmp_path / "script.py").write_text("import uslv_dist\nprint(uslv_dist.run('job.toml', 'out', workers=1).complete)\n")
+    (tmp_path / "script.py").write_text(
+        "import uslv_dist\nprint(uslv_dist.run('job.toml', 'out', workers=1).complete)\n"
+    )
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=200)
     assert (done.stdout, done.stderr) == ("True\n", "")

@@ -22,12 +22,34 @@ def service(tmp_path_factory):
     folder, s3_port, port = tmp_path_factory.mktemp("service"), free_port(), free_port()
     endpoint = f"http://127.0.0.1:{s3_port}"
     aws = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AWS_EC2_METADATA_DISABLED": "true"}
-    aws |= {"AWS_ENDPOINT_URL": endpoint, "FSSPEC_S3_ENDPOINT_URL": endpoint, "AWS_DEFAULT_REGION": "us-east-1", "NO_PROXY": "127.0.0.1"}
+    aws |= {
+        "AWS_ENDPOINT_URL": endpoint,
+        "FSSPEC_S3_ENDPOINT_URL": endpoint,
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "NO_PROXY": "127.0.0.1",
+    }
     environment = os.environ | aws | {"PYTHON": sys.executable}
     moto = ["bash", "-c", f'exec "$0" -m moto.server -H 127.0.0.1 -p {s3_port} >/dev/null 2>&1', sys.executable]
-    script = ["bash", "-c", 'exec bash "$@" >"$0" 2>&1', folder / "log", ROOT / "cluster/start.sh", "--tls", folder / "tls"]
-    with started(*moto, env=environment), started(*script, "--workers", 2, "--port", port, "--dashboard-port", 0, env=environment) as cluster:
-        wait_until(lambda: listening(s3_port) and (folder / "log").exists() and (folder / "log").read_text().count("Register worker") == 2)
+    script = [
+        "bash",
+        "-c",
+        'exec bash "$@" >"$0" 2>&1',
+        folder / "log",
+        ROOT / "cluster/start.sh",
+        "--tls",
+        folder / "tls",
+    ]
+    with (
+        started(*moto, env=environment),
+        started(*script, "--workers", 2, "--port", port, "--dashboard-port", 0, env=environment) as cluster,
+    ):
+        wait_until(
+            lambda: (
+                listening(s3_port)
+                and (folder / "log").exists()
+                and (folder / "log").read_text().count("Register worker") == 2
+            )
+        )
         keys = {"aws_access_key_id": "test", "aws_secret_access_key": "test", "region_name": "us-east-1"}
         boto3.client("s3", endpoint_url=endpoint, **keys).create_bucket(Bucket="risk")
 

@@ -12,15 +12,32 @@ from uslv_dist.models.simulation import simulate_states
 from uslv_dist.samples import markets
 
 SIDES = {"call": ql.Option.Call, "put": ql.Option.Put}
-BARRIERS = {"down-out": ql.Barrier.DownOut, "down-in": ql.Barrier.DownIn, "up-out": ql.Barrier.UpOut, "up-in": ql.Barrier.UpIn}
+BARRIERS = {
+    "down-out": ql.Barrier.DownOut,
+    "down-in": ql.Barrier.DownIn,
+    "up-out": ql.Barrier.UpOut,
+    "up-in": ql.Barrier.UpIn,
+}
 TWO_BP = 0.02
-FLAVOURS = [{}, {"flavour": "ar", "correlation": -0.5, "vol_states": 7, "nodes": 101}, {"flavour": "itc", "gamma_nu": 0.2}]
-SMILE = {"spot": markets.INDEX_SPOT, "rate": 0.025, "dividend_yield": 0, "vol": None, "options": markets.equity_smiles()}
+FLAVOURS = [
+    {},
+    {"flavour": "ar", "correlation": -0.5, "vol_states": 7, "nodes": 101},
+    {"flavour": "itc", "gamma_nu": 0.2},
+]
+SMILE = {
+    "spot": markets.INDEX_SPOT,
+    "rate": 0.025,
+    "dividend_yield": 0,
+    "vol": None,
+    "options": markets.equity_smiles(),
+}
 
 
 def process(spot=100.0, rate=0.05, dividend_yield=0.02, vol=0.25):
     today = ql.Settings.instance().evaluationDate = qdate(AS_OF)
-    curves = [ql.YieldTermStructureHandle(ql.FlatForward(today, r, ql.Actual365Fixed())) for r in (dividend_yield, rate)]
+    curves = [
+        ql.YieldTermStructureHandle(ql.FlatForward(today, r, ql.Actual365Fixed())) for r in (dividend_yield, rate)
+    ]
     vols = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), vol, ql.Actual365Fixed()))
     return ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(spot)), *curves, vols)
 
@@ -37,13 +54,18 @@ def american(row, **market):
 
 
 def barrier(row, **market):
-    payoff, exercise = ql.PlainVanillaPayoff(SIDES[row["side"]], row["strike"]), ql.EuropeanExercise(qdate(row["expiry"]))
+    payoff, exercise = (
+        ql.PlainVanillaPayoff(SIDES[row["side"]], row["strike"]),
+        ql.EuropeanExercise(qdate(row["expiry"])),
+    )
     option = ql.BarrierOption(BARRIERS[row["barrier_type"]], row["barrier"], row["rebate"], payoff, exercise)
     return priced(option, ql.AnalyticBarrierEngine(process(**market)))
 
 
 MARKETS = [{}, {"rate": 0.1, "dividend_yield": 0.0, "vol": 0.1}, {"rate": 0.0, "dividend_yield": 0.06, "vol": 0.5}]
-VANILLAS = [{"side": s, "strike": k, "expiry": day(n)} for s in SIDES for k in (85.0, 100.0, 112.0) for n in (20, 365, 1500)]
+VANILLAS = [
+    {"side": s, "strike": k, "expiry": day(n)} for s in SIDES for k in (85.0, 100.0, 112.0) for n in (20, 365, 1500)
+]
 
 
 @pytest.mark.parametrize("europeans", ["market", "model"])
@@ -52,8 +74,17 @@ def test_europeans_and_digitals_under_flat_vol_are_black_scholes(europeans):
         expected = []
         for row in VANILLAS:
             side = SIDES[row["side"]]
-            payoff = ql.CashOrNothingPayoff(side, row["strike"], 1.0) if product == "digital" else ql.PlainVanillaPayoff(side, row["strike"])
-            expected.append(priced(ql.VanillaOption(payoff, ql.EuropeanExercise(qdate(row["expiry"]))), ql.AnalyticEuropeanEngine(process())))
+            payoff = (
+                ql.CashOrNothingPayoff(side, row["strike"], 1.0)
+                if product == "digital"
+                else ql.PlainVanillaPayoff(side, row["strike"])
+            )
+            expected.append(
+                priced(
+                    ql.VanillaOption(payoff, ql.EuropeanExercise(qdate(row["expiry"]))),
+                    ql.AnalyticEuropeanEngine(process()),
+                )
+            )
         found = values(equity_job(option_book(*VANILLAS, product=product), model={"europeans": europeans}))
         np.testing.assert_allclose(found, expected, atol=tolerance)
 
@@ -67,7 +98,14 @@ def test_americans_are_within_2_bp_of_quantlib(market):
 @pytest.mark.parametrize("market", MARKETS)
 def test_barriers_are_within_2_bp_of_quantlib(market):
     rows = [
-        {"side": side, "strike": 100.0, "expiry": day(days), "barrier_type": kind, "rebate": rebate, "barrier": 100 * level ** (1 if "up" in kind else -1)}
+        {
+            "side": side,
+            "strike": 100.0,
+            "expiry": day(days),
+            "barrier_type": kind,
+            "rebate": rebate,
+            "barrier": 100 * level ** (1 if "up" in kind else -1),
+        }
         for side in SIDES
         for kind in BARRIERS
         for days in (30, 365, 1100)
@@ -98,7 +136,14 @@ def test_a_daily_barrier_is_the_continuous_one_shifted_as_broadie_glasserman_and
 def test_barriers_on_a_smile_agree_with_simulation_and_keep_parity_in_every_flavour(model):
     dates = [day(n) for n in (91, 182, 273, 365)]
     terms = {"product": "barrier", "barrier": 4600.0, "barrier_type": "down-out"}
-    rows = [terms | {"monitoring": ";".join(map(str, dates))}, terms | {"monitoring": "1D"}, terms, terms | {"barrier_type": "down-in"}, {}, {"product": "american"}]
+    rows = [
+        terms | {"monitoring": ";".join(map(str, dates))},
+        terms | {"monitoring": "1D"},
+        terms,
+        terms | {"barrier_type": "down-in"},
+        {},
+        {"product": "american"},
+    ]
     desk = Desk(equity_job(option_book(*rows, strike=5000.0), market=SMILE, model=model | {"europeans": "model"}))
     quarterly, daily, continuous, knock_in, european, american_call = desk.values()
     times = np.array([91, 182, 273, 365]) / 365
@@ -112,7 +157,11 @@ def test_barriers_on_a_smile_agree_with_simulation_and_keep_parity_in_every_flav
 
 
 def test_a_barrier_crossed_today_or_by_a_scenario_gives_the_rebate_or_the_vanilla():
-    rows = [{"product": "barrier", "barrier": level, "barrier_type": kind, "rebate": 2.0} for level in (105.0, 90.0) for kind in ("down-out", "down-in")]
+    rows = [
+        {"product": "barrier", "barrier": level, "barrier_type": kind, "rebate": 2.0}
+        for level in (105.0, 90.0)
+        for kind in ("down-out", "down-in")
+    ]
     desk = Desk(equity_job(option_book(*rows, {})))
     today, crashed = desk.values(), desk.values(shock(spot_scale=-0.2))
     np.testing.assert_array_equal(today[:2], [2.0, today[4]])
@@ -122,7 +171,9 @@ def test_a_barrier_crossed_today_or_by_a_scenario_gives_the_rebate_or_the_vanill
 
 def test_an_american_put_near_its_exercise_boundary_has_the_right_greeks():
     market = {"spot": 7.050932, "rate": 0.132976, "dividend_yield": 0.012945, "vol": 0.214675}
-    desk = Desk(equity_job(option_book(product="american", side="put", strike=7.672765, expiry=day(601)), market=market))
+    desk = Desk(
+        equity_job(option_book(product="american", side="put", strike=7.672765, expiry=day(601)), market=market)
+    )
     (down,), (base,), (up,) = (desk.values(shock(spot_scale=move)) for move in (-0.01, 0, 0.01))
     assert base == pytest.approx(0.718, abs=1e-3)
     assert (up - down) / 0.14101864 == pytest.approx(-0.636, abs=3e-3)
@@ -132,7 +183,9 @@ def test_an_american_put_near_its_exercise_boundary_has_the_right_greeks():
 def test_an_american_call_is_exercised_before_a_dividend():
     dividends = pd.DataFrame({"date": [day(27)], "amount": [40.0]})
     market = {"spot": 2900.0, "rate": 0.0, "dividend_yield": None, "dividends": dividends, "vol": 0.2}
-    early, european = values(equity_job(option_book({"product": "american"}, {}, strike=2800.0, expiry=day(28)), market=market))
+    early, european = values(
+        equity_job(option_book({"product": "american"}, {}, strike=2800.0, expiry=day(28)), market=market)
+    )
     assert 123.45 < early < 124.4
     assert european == pytest.approx(ql.blackFormula(ql.Option.Call, 2800, 2860, 0.2 * np.sqrt(28 / 365)), rel=1e-12)
 
@@ -147,7 +200,9 @@ def test_expiry_today_is_intrinsic_and_a_past_expiry_is_expired():
 
 def test_theta_with_forwards_realised_is_black_on_a_shorter_time():
     rolled = Desk(equity_job(option_book(), model={"europeans": "model"})).values(Shock(days=3))[0]
-    expected = ql.blackFormula(ql.Option.Call, 100, 100 * np.exp(0.03), 0.25 * np.sqrt(362 / 365), np.exp(-0.05 * 362 / 365))
+    expected = ql.blackFormula(
+        ql.Option.Call, 100, 100 * np.exp(0.03), 0.25 * np.sqrt(362 / 365), np.exp(-0.05 * 362 / 365)
+    )
     assert rolled == pytest.approx(expected, abs=1e-3)
 
 
@@ -155,7 +210,9 @@ def test_vols_stick_to_strike_unless_moneyness_is_asked_for():
     desk = Desk(equity_job(option_book(strike=5000.0), market=SMILE))
     log_strike, time = np.log([5000 / (5000 * np.exp(0.025))]), np.ones(1)
     for sticky, read_at in ((None, log_strike), ("moneyness", log_strike - np.log(0.9))):
-        expected = ql.blackFormula(ql.Option.Call, 5000, 4500 * np.exp(0.025), desk.market.vol(time, read_at)[0], np.exp(-0.025))
+        expected = ql.blackFormula(
+            ql.Option.Call, 5000, 4500 * np.exp(0.025), desk.market.vol(time, read_at)[0], np.exp(-0.025)
+        )
         assert desk.values(shock(spot_scale=-0.1, sticky=sticky))[0] == pytest.approx(expected, rel=1e-10)
 
 

@@ -28,7 +28,10 @@ def test_what_we_write_the_zarr_library_reads_and_so_do_we(tmp_path_factory, row
     storage = open_storage(tmp_path_factory.mktemp("array"))
     values = np.arange(rows * columns, dtype=float).reshape(rows, columns)
     values = np.char.add("é,", values.astype(str)).astype(object) if text else values
-    writer, spec = cube.CubeWriter(storage, "group"), ArraySpec("a", ("r", "c"), values.shape, "string" if text else "float64", (height, width))
+    writer, spec = (
+        cube.CubeWriter(storage, "group"),
+        ArraySpec("a", ("r", "c"), values.shape, "string" if text else "float64", (height, width)),
+    )
     spec.write(storage, "group", values)
     writer.specs.append(spec)
     writer.finish({})
@@ -45,11 +48,26 @@ def test_a_streamed_table_spans_chunks(tmp_path, monkeypatch):
     assert xr.open_zarr(tmp_path / "group", group="t")["n"].values.tolist() == list(range(14))
 
 
-@pytest.mark.parametrize(("model", "extra"), [({}, []), ({"flavour": "ar"}, ["activity"]), ({"flavour": "itc"}, ["activity", "dilaton_transition"])])
+@pytest.mark.parametrize(
+    ("model", "extra"),
+    [({}, []), ({"flavour": "ar"}, ["activity"]), ({"flavour": "itc"}, ["activity", "dilaton_transition"])],
+)
 def test_a_state_is_a_plain_labelled_dataset(model, extra, run, tmp_path):
     found = run(JOB | {"model": model}, store=tmp_path / "store").model("USD/default/3Y")
     state = xr.open_zarr(tmp_path / f"store/states/{found.key}.zarr")
-    assert sorted(state) == sorted(["speed_factors", "distribution", "grid", "loadings", "quote_expiry", "quote_strike", "quote_vol", "model_vol", *extra])
+    assert sorted(state) == sorted(
+        [
+            "speed_factors",
+            "distribution",
+            "grid",
+            "loadings",
+            "quote_expiry",
+            "quote_strike",
+            "quote_vol",
+            "model_vol",
+            *extra,
+        ]
+    )
     assert state.attrs["format_version"] == FORMAT_VERSION
     np.testing.assert_allclose(state["distribution"].sum(["vol_state", "node"]), 1)
     np.testing.assert_allclose((state["distribution"] * state["grid"]).sum(["vol_state", "node"]), 0, atol=1e-12)
@@ -82,7 +100,13 @@ def test_gc_keeps_what_named_kept_and_running_jobs_need(client, tmp_path):
         job = JOB | {"stress": [{"name": "s", "curve_bp": curve_bp}]}
         return uslv_dist.run(job, tmp_path / out, store=store.url, client=client, **options).record["counts"]
 
-    short = usd_job(None, {"rate": 0.04, "swaption_vols": JOB["market"]["USD"]["swaption_vols"].query("expiry == '3M' and tenor == '1Y'")})
+    short = usd_job(
+        None,
+        {
+            "rate": 0.04,
+            "swaption_vols": JOB["market"]["USD"]["swaption_vols"].query("expiry == '3M' and tenor == '1Y'"),
+        },
+    )
     named = uslv_dist.calibrate(short, store.url, client=client)
     run("kept", 10), run("kept", 20), run("deleted", 30)
     shutil.rmtree(tmp_path / "deleted")

@@ -25,7 +25,10 @@ TABLES = {
     "book": (books.starter_book().assign(portfolio="Zürich"), lambda path: usd_job(path)),
     "curve": (markets.par_curve(), lambda path: usd_job(rates_book(), usd(curve=path))),
     "cube": (markets.swaption_cube().head(84), lambda path: usd_job(rates_book(), usd(swaption_vols=path))),
-    "chain": (markets.equity_smiles(), lambda path: equity_job(option_book(), market={"spot": 5000, "vol": None, "options": path})),
+    "chain": (
+        markets.equity_smiles(),
+        lambda path: equity_job(option_book(), market={"spot": 5000, "vol": None, "options": path}),
+    ),
     "history": (HISTORY, lambda path: usd_job(rates_book(), var=[{"name": "h", "history": path}])),
 }
 ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
@@ -48,7 +51,9 @@ def body(rows, change):
 
 
 def dates_as(pattern):
-    return lambda rows: written(body(rows, lambda c: format(datetime.date.fromisoformat(c), pattern) if ISO.fullmatch(c) else c))
+    return lambda rows: written(
+        body(rows, lambda c: format(datetime.date.fromisoformat(c), pattern) if ISO.fullmatch(c) else c)
+    )
 
 
 def workbook(rows):
@@ -77,8 +82,12 @@ VARIANTS = {
     "titles and blanks": lambda rows: written([["Risk, daily"], [], rows[0], [""] * len(rows[0]), *rows[1:], []]),
     "shouting headers": lambda rows: written([[f" {name.upper().replace('_', ' ')} " for name in rows[0]], *rows[1:]]),
     "padding and a last comma": lambda rows: written([[*(f" {cell}\u00a0" for cell in row), ""] for row in rows]),
-    "spelled tenors": lambda rows: written(body(rows, lambda c: re.sub(r"^(\d+)M$", r"\1 months", re.sub(r"^(\d+)Y$", r"\1 yr", c)))),
-    "thousands": lambda rows: written(body(rows, lambda cell: f"{int(cell):,}" if re.fullmatch(r"-?\d{4,}", cell) else cell)),
+    "spelled tenors": lambda rows: written(
+        body(rows, lambda c: re.sub(r"^(\d+)M$", r"\1 months", re.sub(r"^(\d+)Y$", r"\1 yr", c)))
+    ),
+    "thousands": lambda rows: written(
+        body(rows, lambda cell: f"{int(cell):,}" if re.fullmatch(r"-?\d{4,}", cell) else cell)
+    ),
     "day first": dates_as("%d/%m/%Y"),
     "month first, short year": dates_as("%m/%d/%y"),
     "named months": dates_as("%d-%b-%Y"),
@@ -119,7 +128,11 @@ def test_an_ambiguous_cell_names_its_place_and_the_setting_that_settles_it(colum
         load_job(job, None)
     clean = {"start": datetime.date(2026, 4, 3), "notional": 1500}[column]
     expected = meaning(usd_job(rates_book(**{"strike": 0.04, "notional": 100, column: clean})))
-    assert meaning(job | {"files": {setting: choice}}) == meaning(job | {"files": {"book.csv": {setting: choice}}}) == expected
+    assert (
+        meaning(job | {"files": {setting: choice}})
+        == meaning(job | {"files": {"book.csv": {setting: choice}}})
+        == expected
+    )
 
 
 @pytest.mark.parametrize(
@@ -127,11 +140,17 @@ def test_an_ambiguous_cell_names_its_place_and_the_setting_that_settles_it(colum
     [
         ({"curve": pd.DataFrame({"tenor": ["1Y"], "zero_rate": [4.2]})}, "row 2.*rate of 420%.*_pct"),
         ({"curve": pd.DataFrame({"tenor": ["1Y"], "discount_factor": [96.0]})}, "row 2.*cannot be the discount factor"),
-        ({"curve": pd.DataFrame({"tenor": ["1Y", "12M"], "par_rate": [0.04, 0.05]})}, "row 3: row 2 ends on the same day"),
+        (
+            {"curve": pd.DataFrame({"tenor": ["1Y", "12M"], "par_rate": [0.04, 0.05]})},
+            "row 3: row 2 ends on the same day",
+        ),
         ({"curve": pd.DataFrame({"when": ["1Y"], "level": [0.04]})}, "no header row.*discount_factor"),
         ({"swaption_vols": pd.DataFrame({"expiry": ["1Y"], "tenor": "1Y", "normal_vol": 87})}, "normal_vol_bp"),
         ({"swaption_vols": pd.DataFrame({"expiry": ["1Y"], "tenor": "1Y", "black_vol": 87})}, "black_vol_pct"),
-        ({"swaption_vols": pd.DataFrame({"expiry": ["1Y"], "tenor": "1Y", "normal_vol_bp": 0.0087})}, "If it is normal_vol"),
+        (
+            {"swaption_vols": pd.DataFrame({"expiry": ["1Y"], "tenor": "1Y", "normal_vol_bp": 0.0087})},
+            "If it is normal_vol",
+        ),
         ({"swaption_vols": pd.DataFrame({"expiry": ["1Y"], "5Y": 25.0})}, "vol_unit"),
         ({"curve": "nowhere.csv"}, "nowhere.csv: cannot read"),
         ({"curve": None, "rate": 4.0}, "4% is 0.04"),
@@ -147,7 +166,9 @@ def test_a_plain_history_in_percent_is_refused_until_its_unit_is_set():
     var = {"name": "h", "history": {"USD": history}}
     with pytest.raises(InputError, match='unit = "percent"'):
         load_job(usd_job(rates_book(), var=[var]), None)
-    assert meaning(usd_job(rates_book(), var=[var | {"unit": "percent"}])) == meaning(usd_job(rates_book(), var=[var | {"history": HISTORY.iloc[:, :3]}]))
+    assert meaning(usd_job(rates_book(), var=[var | {"unit": "percent"}])) == meaning(
+        usd_job(rates_book(), var=[var | {"history": HISTORY.iloc[:, :3]}])
+    )
 
 
 def test_ore_smiles_may_be_vols_or_spreads():
@@ -169,20 +190,50 @@ def test_a_repeated_id_and_an_empty_book_are_refused_with_their_rows():
 
 
 def test_check_lists_every_problem_at_once():
-    rows = [{"strike": 3.5}, {"product": "bermudda"}, {"underlying": "UDS"}, {"end": "2020-01-01"}, {"side": "buy"}, {"model": "x"}, {}]
+    rows = [
+        {"strike": 3.5},
+        {"product": "bermudda"},
+        {"underlying": "UDS"},
+        {"end": "2020-01-01"},
+        {"side": "buy"},
+        {"model": "x"},
+        {},
+    ]
     curve = pd.DataFrame({"tenor": ["1Y", "soon", "5Y"], "par_rate": [0.04, 0.04, "high"]})
     stress = [{"name": "s", "vol_pct": 5, "recalibrate": False}, {"name": "t", "model": {"gama_nu": 1}}]
-    text = "\n".join(map(str, uslv_dist.check(usd_job(rates_book(*rows), usd(curve=curve), stress=stress, model={"flavor": "lv"})).problems))
-    wanted = ["curve, row 3", "curve, row 4", "book, row 2", "3.5%", "book, row 3", "Did you mean USD", "book, row 6", "book, row 7"]
-    assert [part for part in (*wanted, "recalibrate = false", "Did you mean gamma_nu", "Did you mean flavour") if part not in text] == []
-    assert [problem.message.split(":")[0] for problem in uslv_dist.check(usd_job(rates_book(*rows))).problems] == [f"book, row {n}" for n in range(2, 8)]
+    text = "\n".join(
+        map(
+            str,
+            uslv_dist.check(
+                usd_job(rates_book(*rows), usd(curve=curve), stress=stress, model={"flavor": "lv"})
+            ).problems,
+        )
+    )
+    wanted = [
+        "curve, row 3",
+        "curve, row 4",
+        "book, row 2",
+        "3.5%",
+        "book, row 3",
+        "Did you mean USD",
+        "book, row 6",
+        "book, row 7",
+    ]
+    assert [
+        part
+        for part in (*wanted, "recalibrate = false", "Did you mean gamma_nu", "Did you mean flavour")
+        if part not in text
+    ] == []
+    assert [problem.message.split(":")[0] for problem in uslv_dist.check(usd_job(rates_book(*rows))).problems] == [
+        f"book, row {n}" for n in range(2, 8)
+    ]
 
 
 def test_a_misspelt_column_and_an_unclosed_quote_are_not_passed_over(tmp_path):
     with pytest.raises(InputError, match="Did you mean notional_schedule"):
         load_job(usd_job(rates_book(notional_shedule="1;2")), None)
     (tmp_path / "book.csv").write_text(books.starter_book().to_csv(index=False).replace("SWAP-2", '"SWAP-2'))
-    with pytest.raises(InputError, match="row 3.*quotation mark"):
+    with pytest.raises(InputError, match=r"row 3.*quotation mark"):
         load_job(usd_job(tmp_path / "book.csv"), None)
 
 
@@ -192,7 +243,11 @@ def test_the_job_file_reads_in_any_encoding_and_names_the_nearest_key(tmp_path):
     for encoding in ("utf-8-sig", "utf-16", "cp1252"):
         job.write_bytes(f"# Zürich\n{text}".replace("\n", "\r\n").encode(encoding))
         assert meaning(job) == expected
-    for old, new, message in [("swaption_vols", "swapton_vols", "market.USD.swapton_vols. Did you mean swaption_vols"), ("vol_pct", "volpct", r"stress\[1\].volpct. Did you mean vol_pct"), ('"book.csv"', "“book.csv”", "row 4.*straight quotation")]:
+    for old, new, message in [
+        ("swaption_vols", "swapton_vols", "market.USD.swapton_vols. Did you mean swaption_vols"),
+        ("vol_pct", "volpct", r"stress\[1\].volpct. Did you mean vol_pct"),
+        ('"book.csv"', "“book.csv”", "row 4.*straight quotation"),
+    ]:
         job.write_text(text.replace(old, new), "utf-8")
         with pytest.raises(InputError, match=message):
             load_job(job, None)
@@ -200,7 +255,11 @@ def test_the_job_file_reads_in_any_encoding_and_names_the_nearest_key(tmp_path):
 
 def test_limits_are_refused_at_once(monkeypatch):
     monte_carlo = {"name": "v", "method": "monte-carlo", "volatilities": {"curve/USD/parallel": 0.001}}
-    for keys, message in [({"model": {"nodes": 10**6}}, "2001"), ({"var": [monte_carlo | {"paths": 10**9}]}, "1000000"), ({"model": {"flavour": "ar", "curve_factors": 2, "vol_factors": 2, "vol_states": 61}}, "the limit is")]:
+    for keys, message in [
+        ({"model": {"nodes": 10**6}}, "2001"),
+        ({"var": [monte_carlo | {"paths": 10**9}]}, "1000000"),
+        ({"model": {"flavour": "ar", "curve_factors": 2, "vol_factors": 2, "vol_states": 61}}, "the limit is"),
+    ]:
         with pytest.raises(InputError, match=message):
             load_job(usd_job(rates_book(), **keys), None)
     monkeypatch.setattr(table, "MAX_TABLE_ROWS", 5)
@@ -208,13 +267,18 @@ def test_limits_are_refused_at_once(monkeypatch):
         load_job(usd_job(books.starter_book()), None)
 
 
-@given(st.decimals(-(10**9), 10**9, places=2), st.sampled_from([("", "."), (",", "."), (".", ","), (" ", ","), ("'", ".")]))
+@given(
+    st.decimals(-(10**9), 10**9, places=2), st.sampled_from([("", "."), (",", "."), (".", ","), (" ", ","), ("'", ".")])
+)
 def test_numbers_with_any_grouping_read_back(number, marks):
     text = f"{number:,.2f}".translate(str.maketrans({",": marks[0], ".": marks[1]}))
     assert cells.parse_number(text, None) == (float(number), "")
 
 
-@given(st.dates(datetime.date(1990, 1, 1), datetime.date(2080, 1, 1)), st.sampled_from(["%Y%m%d", "%d.%m.%Y", "%B %d, %Y", "%d%b%y", "%Y/%m/%d 17:30"]))
+@given(
+    st.dates(datetime.date(1990, 1, 1), datetime.date(2080, 1, 1)),
+    st.sampled_from(["%Y%m%d", "%d.%m.%Y", "%B %d, %Y", "%d%b%y", "%Y/%m/%d 17:30"]),
+)
 def test_dates_in_any_plain_spelling_read_back(date, pattern):
     assert cells.parse_date(format(date, pattern), None, 2085) == date
 

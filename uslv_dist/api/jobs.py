@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Path = str | os.PathLike[str]
-Book = Path | pd.DataFrame | None
+Book: TypeAlias = Path | pd.DataFrame | None
 Progress = Callable[[str, int, int], None] | None
 
 

@@ -38,7 +38,8 @@ class ActivityFit:
 def fit_activity(joint: JointChain, intervals: list[Interval], expiries: Floats, local: list[Fit]) -> ActivityFit:
     local_start = np.eye(1, joint.grid.size, joint.grid.origin)
     start = np.eye(1, joint.vol_states, joint.vol_states // 2).T * local_start
-    times, speeds, anchors, ends = [], [], [], []
+    times: list[float] = []
+    speeds, anchors, ends = [], [], []
     for interval, expiry, (log_anchors, local_end) in zip(intervals, expiries, local, strict=True):
         steps = _steps(joint, interval.length, first=not times)
         # Aiming at the local-vol prices keeps a quote that no model can fit from distorting q.
@@ -111,7 +112,7 @@ def _tweak(interval: Interval, run: "partial[Floats]", origin: Floats, end: Floa
         if np.abs(slopes @ move).max() < _CLOSE:
             return point, end
         if errors @ errors < best[0]:
-            best = errors @ errors, point, end
+            best = float(errors @ errors), point, end
         points.append(point)
         moves.append(move)
         if len(points) > 1:

@@ -142,5 +142,7 @@ def _spot_grid(settings: ModelSettings, quotes: Quotes) -> Grid:
     central, log_strikes = deviations[quotes.central], np.log(quotes.strike)
     low = min(-14 * central.max(), (log_strikes - 5 * deviations).min())
     high = max(14 * central.max(), (log_strikes + 5 * deviations).max())
-    axis = stretched_axis(settings.nodes or 201, max(2 * central[0], central.max() / 8), max(low, -12), min(high, 12), 4 * central.max())
+    axis = stretched_axis(
+        settings.nodes or 201, max(2 * central[0], central.max() / 8), max(low, -12), min(high, 12), 4 * central.max()
+    )
     return Grid((np.expm1(axis),))

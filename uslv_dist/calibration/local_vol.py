@@ -8,8 +8,8 @@ import numpy as np
 from uslv_dist.arrays import Floats
 from uslv_dist.calibration.interval import MAX_ITERATIONS, Interval, fit_interval
 from uslv_dist.calibration.scatter import Scatter
-from uslv_dist.chain.line_fit import fit_line
 from uslv_dist.chain.generator import Moves
+from uslv_dist.chain.line_fit import fit_line
 from uslv_dist.chain.propagator import Propagator
 from uslv_dist.models.dynamics import driver_generator
 
@@ -37,7 +37,9 @@ def fit_maturity(parts: list[Moves], interval: Interval, start: Floats, log_anch
         return fit_interval(interval, partial(step_local, parts, interval, start), log_anchors)
     (_, down), (_, up) = parts[0]
     quotes = interval.payoffs, interval.prices, interval.scales
-    return fit_line(down, up, start, interval.length, quotes, interval.basis, interval.guess, log_anchors, MAX_ITERATIONS)
+    return fit_line(
+        down, up, start, interval.length, quotes, interval.basis, interval.guess, log_anchors, MAX_ITERATIONS
+    )
 
 
 def bootstrap(parts: list[Moves], intervals: list[Interval], origin: Floats, guesses: list[Floats]) -> list[Fit]:

@@ -64,4 +64,4 @@ def uniform_axis(count: int, low: float, high: float) -> Floats:
     """About `low` to `high`, moved by under half a step so that 0 is a node."""
     step = (high - low) / (count - 1)
     origin = min(max(round(-low / step), 2), count - 3)
-    return (np.arange(count) - origin) * step
+    return np.asarray((np.arange(count) - origin) * step, dtype=float)

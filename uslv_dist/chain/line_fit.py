@@ -32,7 +32,7 @@ def fit_line(
     point: Floats,
     iterations: int,
 ) -> tuple[Floats, Floats]:
-    """The parameters, from `point` on, whose speeds exp(parameters)·basis best price the quotes; and the end distribution.
+    """The parameters whose speeds, exp(parameters)·basis, best price the quotes; and the end distribution.
 
     `quotes` are (payoffs, prices, scales).
     """

@@ -66,7 +66,10 @@ def _figure(label: str, value: float, failed: int, extra: str = "") -> str:
 def _fit(fit: pd.DataFrame) -> str:
     counts, worst = fit["status"].value_counts(), fit.loc[fit["status"] == "fitted", "error_bp"].abs().max()
     within = "" if pd.isna(worst) else f" (largest error {worst:.3g} bp of vol)"
-    return f"Quotes: {counts.get('fitted', 0):,} fitted{within}, {counts.get('repaired', 0):,} repaired, {counts.get('dropped', 0):,} dropped."
+    return (
+        f"Quotes: {counts.get('fitted', 0):,} fitted{within}, {counts.get('repaired', 0):,} "
+        f"repaired, {counts.get('dropped', 0):,} dropped."
+    )
 
 
 def _total(result: "Result", table: str) -> list[dict[Any, Any]]:
@@ -78,10 +81,12 @@ def show_result(result: "Result") -> None:
     summary, counts, trades = result.summary, result.record["counts"], result.npv
     valued = summary["trades"] - summary["failed_trades"]
     print(
-        f"\n{valued:,} of {summary['trades']:,} trades valued, in {summary['scenarios']:,} scenarios and {summary['factors']:,} sensitivities, in {sum(result.record['timings'].values()):.1f} s."
+        f"\n{valued:,} of {summary['trades']:,} trades valued, in {summary['scenarios']:,} scenarios and "
+        f"{summary['factors']:,} sensitivities, in {sum(result.record['timings'].values()):.1f} s."
     )
     print(
-        f"Calibrations: {counts['calibrations_computed']:,} computed, {counts['calibrations_reused']:,} reused. Chunks: {counts['chunks_computed']:,} computed, {counts['chunks_reused']:,} reused."
+        f"Calibrations: {counts['calibrations_computed']:,} computed, {counts['calibrations_reused']:,} reused. "
+        f"Chunks: {counts['chunks_computed']:,} computed, {counts['chunks_reused']:,} reused."
     )
     if len(fit := result.calibration):
         print(_fit(fit))
@@ -131,7 +136,8 @@ def show_result(result: "Result") -> None:
 def show_calibration(done: "Calibration") -> None:
     counts = done.counts
     print(
-        f"\n{len(done.models):,} models: {counts['calibrations_computed']:,} calibrated, {counts['calibrations_reused']:,} reused."
+        f"\n{len(done.models):,} models: {counts['calibrations_computed']:,} "
+        f"calibrated, {counts['calibrations_reused']:,} reused."
     )
     print(_fit(done.fit))
     _lines("Notes", done.notes)
@@ -145,13 +151,16 @@ def show_check(found: "Check") -> None:
     _lines("Notes", found.notes)
     if size := found.estimate:
         print(
-            f"\n{size['trades']:,} trades on {size['models']:,} models, in {size['scenarios']:,} scenarios and {size['factors']:,} sensitivities."
+            f"\n{size['trades']:,} trades on {size['models']:,} models, in {size['scenarios']:,} "
+            f"scenarios and {size['factors']:,} sensitivities."
         )
         print(
-            f"Estimate: {size['tasks']:,} tasks and {size['core_seconds']:,.0f} core-seconds; disk {size['disk_bytes'] / 1e6:,.0f} MB;"
+            f"Estimate: {size['tasks']:,} tasks and {size['core_seconds']:,.0f} "
+            f"core-seconds; disk {size['disk_bytes'] / 1e6:,.0f} MB;"
         )
         print(
-            f"memory {size['client_memory_bytes'] / 1e6:,.0f} MB in the client and {size['worker_memory_bytes'] / 1e6:,.0f} MB in each worker."
+            f"memory {size['client_memory_bytes'] / 1e6:,.0f} MB in the client and "
+            f"{size['worker_memory_bytes'] / 1e6:,.0f} MB in each worker."
         )
     outcome = " The job would run, and these trades would fail." if found.problems and found.estimate else ""
     print(f"\n{len(found.problems) or 'No'} problem{'s' * (len(found.problems) != 1)}.{outcome}")

@@ -65,6 +65,10 @@ class Position:
     status: str = "failed"
     reason: str = ""
 
+    @property
+    def needs_model(self) -> bool:
+        return isinstance(self.terms, SpotTerms) or (self.terms is not None and self.terms.option != 0)
+
 
 def read_book(
     files: Files, source: Source, markets: Mapping[str, Market | None], models: Collection[str]
@@ -236,7 +240,7 @@ class _Reader:
         if not unit and 0 < abs(value) <= 1 < whole / 1000:
             raise row.error(f"{column} has the amount {amount}", "Give amounts, or shares of the notional such as 80%")
         return row.read(
-            column, self.table.date_of, date[0].strip()
+            column, self.table.date_of, str(date[0]).strip()
         ) if date else None, value * whole / 100 if unit == "%" else value
 
 

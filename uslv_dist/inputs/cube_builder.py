@@ -76,7 +76,10 @@ def build_cube(
         if quote.shift is not None:
             vol = _normal_vol(forward(node) + quote.shift, offset, quote.vol, day / DAYS_PER_YEAR)
         if not vol > 0:
-            reason = f"row {quote.row.number}: a Black vol needs a forward and a strike above −shift, and a price to imply from"
+            reason = (
+                f"row {quote.row.number}: a Black vol needs a forward and a "
+                "strike above −shift, and a price to imply from"
+            )
             records.append(
                 QuoteRecord(
                     "swaption",

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from uslv_dist.inputs.cells import Cell
@@ -106,7 +107,7 @@ class Files:
             text, separator = text[declared.end() :], declared[1]
         if text.count("\n") > 2 * MAX_TABLE_ROWS:
             raise too_many_rows(name)
-        for candidate in [separator] if separator else sorted(",;\t|", key=text[:20_000].count, reverse=True) + [" "]:
+        for candidate in [separator] if separator else [*sorted(",;\t|", key=text[:20_000].count, reverse=True), " "]:
             head = zip(_split(name, text[:100_000], candidate, strict=False), range(HEADER_SEARCH_ROWS), strict=False)
             if any(is_header(cells) for (_, cells), _ in head):
                 return name, candidate, list(_split(name, text, candidate))
@@ -148,7 +149,7 @@ def _typed(value: Any) -> Cell:
         if math.isnan(value):
             return ""
         return float(value) if abs(float(value)) < 2**53 else str(value)
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple | np.ndarray):
         return ";".join(str(_typed(item)) for item in value)
     return _clean(str(value))
 

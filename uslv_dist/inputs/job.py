@@ -35,6 +35,7 @@ class Stored:
     market: Market
     models: dict[str, ModelSettings]
     store: str
+    notes: list[str]
     states: dict[str, str]
     """The key of each state, by what it is a calibration of."""
 
@@ -154,6 +155,8 @@ class _Loader:
                 self.name,
             )
         self.inputs.stored[name] = stored
+        for note in stored.notes:
+            self.findings.note(f"when it was calibrated: {note}", str(spec.state))
         return stored.market
 
     def read_models(self) -> None:
@@ -258,9 +261,7 @@ class _Loader:
 
     def _models_in_use(self) -> list[tuple[ModelSettings, bool]]:
         inputs = self.inputs
-        pairs = dict.fromkeys(
-            (p.model, p.underlying) for p in inputs.positions if p.terms and getattr(p.terms, "option", 1)
-        )
+        pairs = dict.fromkeys((p.model, p.underlying) for p in inputs.positions if p.needs_model)
         return [(inputs.models[model], isinstance(inputs.markets[market], RatesMarket)) for model, market in pairs]
 
     def _read_sensitivities(self, spec: SensitivitySpec, names: FactorNames) -> None:

@@ -72,7 +72,8 @@ def read_ore(files: Files, source: Source) -> OreQuotes:
                         return files.as_of
             return row.date("date")
 
-    dates, quotes = table.each(date_of), {}
+    dates = table.each(date_of)
+    quotes: dict[str, Row] = {}
     for date, row in zip(dates, table, strict=True):
         key = row.text("key").upper()
         if date == files.as_of and quotes.setdefault(key, row).cell("value") != row.cell("value"):

@@ -7,7 +7,7 @@ import numpy as np
 
 from uslv_dist.arrays import BP
 from uslv_dist.inputs.caps import read_cap_table, read_ore_caps, strip_caplets
-from uslv_dist.inputs.cube_builder import build_cube
+from uslv_dist.inputs.cube_builder import SwaptionQuote, build_cube
 from uslv_dist.inputs.cubes import read_ore_swaptions, read_swaption_table
 from uslv_dist.inputs.curves import CurveReader, read_fixings
 from uslv_dist.inputs.files import Files
@@ -53,7 +53,8 @@ def read_rates_market(files: Files, job_file: str, name: str, spec: RatesSpec) -
                 job_file,
             )
     with findings.collecting():
-        source, quotes = "", []
+        source = ""
+        quotes: list[SwaptionQuote] = []
         if spec.swaption_vols is not None:
             source, quotes = read_swaption_table(files, spec.swaption_vols, spec)
         elif ore:

@@ -157,7 +157,8 @@ class SpotReader:
 
     def _options(self, futures: list[float]) -> tuple[Chain, DeltaSmiles]:
         spec, ore = self.spec, self.ore
-        chain, by_delta = Chain(ore.name if ore else self.job_file), {}
+        chain = Chain(ore.name if ore else self.job_file)
+        by_delta: DeltaSmiles = {}
         for source in spec.options or ():
             table = read_table(self.files, source, "options", lambda c: is_chain_header(c) or is_delta_header(c), NEEDS)
             if is_delta_header(table.header):
@@ -236,7 +237,7 @@ class SpotReader:
         pip = spec.pip or (0.01 if self.currency == "JPY" else 0.0001)
         forwards = {time: market.spot + pip * pips for time, pips in points.items() if time > 0}
         if not forwards:
-            return foreign and replace(market, carry=foreign)
+            return replace(market, carry=foreign) if foreign else None
         if any(price <= 0 or abs(np.log(price / market.spot)) > 0.01 + time for time, price in forwards.items()):
             raise self._refuse(f"has forward points too large for a pip of {pip:g}", "Set pip")
         last = max(forwards)

@@ -91,7 +91,8 @@ class Table:
 
     def each(self, read: Callable[["Row"], Value], rows: Sequence["Row"] | None = None) -> list[Value]:
         """Read every row, and then raise all their problems together."""
-        values, problems = [], []
+        values = []
+        problems: list[Problem] = []
         for row in self.rows if rows is None else rows:
             try:
                 row.check_width()

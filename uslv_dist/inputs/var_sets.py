@@ -80,7 +80,10 @@ class VarReader:
             raise self._refuse("it has no history", 'Add history = { USD = "file.csv" }')
         history, changes = self._changes(spec.horizon_days)
         labels = tuple(f"{spec.name}/{date}" for date in changes.dates)
-        method = f"Historical: {len(labels)} {'overlapping ' * (spec.horizon_days > 1)}changes, {changes.dates[0]} to {changes.dates[-1]}"
+        method = (
+            f"Historical: {len(labels)} {'overlapping ' * (spec.horizon_days > 1)}changes, "
+            f"{changes.dates[0]} to {changes.dates[-1]}"
+        )
         return Observed(labels, self._space(history.factors), changes.values), method
 
     def _monte_carlo(self) -> tuple[Scenarios, str]:

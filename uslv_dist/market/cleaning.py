@@ -18,7 +18,6 @@ _OUTSIDE_COST = 20.0
 _NEAR = 100.0
 
 
-
 def repaired(smiles: Smiles) -> Smiles:
     """The smiles after the smallest move in vol, summed over quotes in units of their spreads."""
     strikes, roots, ones = np.exp(smiles.log_strikes), np.sqrt(smiles.times), np.ones(len(smiles.vols))
@@ -60,7 +59,9 @@ def repair_moves(
     while (broken := (spare < -1e-7) & ~active).any():
         active |= broken | (np.isin(quotes[:, 2], quotes[broken]) & (spare < _NEAR))
         needed = ((wanted - slack) / scale)[active]
-        moves = _smallest_moves(quotes[active], (effects / scale[:, None])[active], needed, has_spread, 0.98 * extrinsic / unit)
+        moves = _smallest_moves(
+            quotes[active], (effects / scale[:, None])[active], needed, has_spread, 0.98 * extrinsic / unit
+        )
         spare = (margins(extrinsic + moves * unit) - wanted) / scale
     moves[np.abs(moves) < 1e-4] = 0.0
     causes, binding = [""] * count, active & (spare < 1e-3)

@@ -75,7 +75,9 @@ class JointChain:
         drift, used = np.zeros_like(variances), np.zeros_like(variances)
         sources, targets, weights = [], [], []
         for steps, rates in self.vol_moves:
-            branches = [(np.int64(np.dot(steps, self.strides)), rates[:, None] * np.ones(self.grid.size))]
+            branches: list[tuple[Ints, Floats]] = [
+                (np.array(np.dot(steps, self.strides)), rates[:, None] * np.ones(self.grid.size))
+            ]
             for clock, step in enumerate(steps):
                 if not step:
                     continue

@@ -7,14 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from uslv_dist.arrays import Floats, Ints
+from uslv_dist.chain.absorbing import NEAREST
 from uslv_dist.chain.generator import Generator, Moves, independent_moves, seven_point_moves
 from uslv_dist.chain.grid import Grid
 from uslv_dist.chain.propagator import Propagator
 from uslv_dist.errors import ModelError
 from uslv_dist.models.settings import ModelSettings
-
-_NEAREST = 0.1
-"""A node nearer a barrier than this share of its cell is slowed, which bounds its rates."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class Barrier:
 
     def pace(self, axis: Floats) -> Floats:
         """What multiplies each node's speed."""
-        return np.minimum(self.share_alive(axis) / _NEAREST, 1.0)
+        return np.minimum(self.share_alive(axis) / NEAREST, 1.0)
 
     def fitted(self, axis: Floats) -> tuple[Grid, Floats, Floats]:
         """The grid with a node moved onto the level; a factor on each speed; each cell's share alive."""

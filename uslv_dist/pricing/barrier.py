@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from uslv_dist.arrays import Floats
+from uslv_dist.chain.absorbing import roll_to_level
 from uslv_dist.chain.smoothing import positive_part, step
 from uslv_dist.market.spot import SpotMarket
 from uslv_dist.models.dynamics import Barrier, Dynamics
@@ -47,18 +48,28 @@ def _when_hit(terms: SpotTerms, market: SpotMarket, times: Floats) -> Floats:
 
 def _continuous(terms: SpotTerms, market: SpotMarket, dynamics: Dynamics, values: Floats) -> Floats:
     """The barrier drifts across the grid with the forward, so it is held at its mid-step level on short steps."""
-    now = market.elapsed
-    count = _STEPS * int(np.ceil(np.sqrt(terms.expiry)))
-    times = now + (terms.expiry - now) * (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
-    if market.kind == "equity":
-        times = np.union1d(times, market.event_times[(market.event_times > now) & (market.event_times < terms.expiry)])
-    middles = (times[1:] + times[:-1]) / 2
+    now, life = market.elapsed, terms.expiry - market.elapsed
+    breaks = np.append(dynamics.starts, market.event_times - now if market.kind == "equity" else [])
+    angles = np.linspace(0, np.pi, _STEPS * int(np.ceil(np.sqrt(terms.expiry))) + 1)
+    times = np.union1d(life * (1 - np.cos(angles)) / 2, breaks[(breaks > 0) & (breaks < life)])
+    middles = now + (times[1:] + times[:-1]) / 2
     risky, cash = market.levels(middles, terms.expiry)
-    steps = zip(
-        pairwise(times - now), (terms.barrier - cash) / risky - 1, _when_hit(terms, market, middles), strict=True
+    levels, hits = (terms.barrier - cash) / risky - 1, _when_hit(terms, market, middles)
+    if dynamics.settings.flavour != "lv":
+        return step_by_step(dynamics, times, levels, terms.direction > 0, hits, values)
+    chain = dynamics.grid.axes[0], dynamics.speeds[:, 0].copy(), np.searchsorted(dynamics.starts, times[1:]) - 1
+    rolled = roll_to_level(
+        *chain, np.diff(times), levels, terms.direction > 0, hits[..., 0, 0].copy(), values[:, 0].copy()
     )
-    for taken, ((start, end), level, hit) in enumerate(reversed(list(steps))):
-        barrier = Barrier(float(level), terms.direction > 0)
+    return rolled[:, None]
+
+
+def step_by_step(
+    dynamics: Dynamics, times: Floats, levels: Floats, above: bool, hits: Floats, values: Floats
+) -> Floats:
+    """Any flavour, and the reference for the compiled local-vol path."""
+    for taken, ((start, end), level, hit) in enumerate(reversed(list(zip(pairwise(times), levels, hits, strict=True)))):
+        barrier = Barrier(float(level), above)
         pace = barrier.pace(dynamics.grid.axes[0])
         # A slowed node would hold on to the payoff's jump at the barrier for too long, so it starts with less.
         values = dynamics.roll_back(hit + (pace > 0 if taken else pace) * (values - hit), start, end, barrier)

@@ -57,9 +57,9 @@ def chain_values(block: SpotBlock, market: SpotMarket, state: State, vanilla: Fl
     values = vanilla.copy()
     if len(chosen := np.flatnonzero(kind == AMERICAN)):
         values[chosen] = _americans(block.take(chosen), market, dynamics, on_chain[chosen], vanilla[chosen])
-    for i in np.flatnonzero(kind == DIGITAL):
+    for i in np.flatnonzero(kind == DIGITAL).tolist():
         values[i] = _digital(_terms(block, i), market, dynamics)
-    for i in np.flatnonzero((kind == KNOCK_OUT) | (kind == KNOCK_IN)):
+    for i in np.flatnonzero((kind == KNOCK_OUT) | (kind == KNOCK_IN)).tolist():
         values[i] = barrier_value(_terms(block, i), market, dynamics, on_chain[i], vanilla[i])
     return np.asarray(block.terms[1] * values)
 

@@ -65,7 +65,10 @@ class RiskSections:
             )
             yield Section("var", "Value at risk", intro, list(self._var_blocks()))
         if len(self.totals):
-            intro = f"Change in value per bump, in {self.currency}, by full revaluation. Delta is (V₊ − V₋)/2 and gamma V₊ − 2V₀ + V₋."
+            intro = (
+                f"Change in value per bump, in {self.currency}, by full revaluation. "
+                "Delta is (V₊ − V₋)/2 and gamma V₊ − 2V₀ + V₋."
+            )
             yield Section("sensitivities", "Sensitivities", intro, list(self._sensitivity_blocks()))
         if len(self.stress):
             yield Section(
@@ -140,7 +143,8 @@ class RiskSections:
         bucketed = (
             names.str.match(r"(curve|par|vol|sf)/") & ~names.str.endswith("/parallel") & ~names.str.contains(" x ")
         )
-        felt = (whole["delta"] != 0) | (whole["gamma"].fillna(0) != 0) | (whole["failed"] > 0)
+        whole = whole.assign(delta=whole["delta"].mask(names.str.contains(" x ")))  # a cross-gamma has no delta
+        felt = (whole["delta"].fillna(0) != 0) | (whole["gamma"].fillna(0) != 0) | (whole["failed"] > 0)
         columns: list[Column] = [
             ("Factor", "factor", None),
             ("Bump", "bump", None),
@@ -148,7 +152,10 @@ class RiskSections:
             ("Gamma", "gamma", money),
             _FAILED,
         ]
-        note = "Theta, exoticness and any bump at the end of its range are one-sided, and have no gamma. Factors that the book does not feel are left out."
+        note = (
+            "Theta, exoticness and any bump at the end of its range are one-sided, and "
+            "have no gamma. Factors that the book does not feel are left out."
+        )
         yield table("Parallel and single factors", whole[~bucketed & felt], columns, 60, "sensitivity_totals.csv", note)
         buckets = whole[bucketed]
         if len(buckets):
@@ -180,7 +187,10 @@ class RiskSections:
                 ("Spanned", "spanned", money),
                 ("Unspanned", "unspanned", money),
             ]
-            note = "Spanned vega moves with the curve or spot, and can be hedged with it. In a local-vol model all vega is spanned."
+            note = (
+                "Spanned vega moves with the curve or spot, and can be hedged with it. In a local-vol "
+                "model all vega is spanned. Caps and floors use no model, and are left out."
+            )
             yield table("Spanned and unspanned vega", sums.reset_index(), columns, 20, "vega_split.csv", note)
 
     def _ladder(self, family: str, rows: pd.DataFrame) -> Block:

@@ -36,7 +36,7 @@ def tail_of(pnl: Floats, confidence: float) -> Tail:
     valid = np.flatnonzero(~np.isnan(pnl))
     count = len(valid)
     if not count:
-        return Tail(*[math.nan] * 6, 0, valid, np.zeros(0))  # type: ignore[call-arg]
+        return Tail(math.nan, math.nan, math.nan, math.nan, math.nan, math.nan, 0, valid, np.zeros(0))
     order = valid[np.argsort(pnl[valid], kind="stable")]
     losses = 0.0 - pnl[order]
     size = count * (1 - Fraction(str(confidence)))  # exact: in floats 500 × 0.01 rounds up to 6

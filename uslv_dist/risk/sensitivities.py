@@ -201,7 +201,7 @@ def _spots(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivi
 def _speed_factors(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivity]:
     strikes = bumps.sf_strikes
     across = [
-        (f"{z:+g}sd", TermShift(strikes, tuple(row.tolist())))
+        (f"{z:+g}sd" if z else "0sd", TermShift(strikes, tuple(row.tolist())))
         for z, row in zip(strikes, np.eye(len(strikes)), strict=True)
     ]
     buckets = [

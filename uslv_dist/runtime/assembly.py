@@ -109,7 +109,8 @@ class Assembly:
         writer.put("portfolio_npv", ("portfolio",), self.tree.totals(self.base_converted[None])[0][0])
         if count := int((worst > 1).sum()):
             self.notes.append(
-                f"in {count} scenarios a refit is the nearest the model can come, and misses some quote by over 1 bp of vol; "
+                f"in {count} scenarios a refit is the nearest the model can "
+                "come, and misses some quote by over 1 bp of vol; "
                 f"the most is {worst.max():.3g} bp, in {self.labels[worst.argmax()]!r}. See worst_miss_bp in the cube"
             )
 
@@ -238,7 +239,8 @@ class Assembly:
         lacking = (self.tree.members @ failed.astype(float)).astype(int).tolist()
         for level in (level for level, tail in zip(one.confidence, tails[0], strict=True) if tail.open_ended):
             self.notes.append(
-                f"var {one.name!r} has too few scenarios to bound VaR at {level:g} from above; var_high is its worst loss"
+                f"var {one.name!r} has too few scenarios to bound VaR at "
+                f"{level:g} from above; var_high is its worst loss"
             )
         figures = [
             (one.name, name, level, t.var, t.es, t.var_low, t.var_high, t.scenarios, count, t.es_low, t.es_high)

@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from distributed import Client, LocalCluster, Security
 from uslv_dist.errors import InputError, Problem, RunError
 
 _LOOPBACK = "127.0.0.1"
+_DASHBOARD_PORT = 8787
 _CONNECT_SECONDS = 10
 _LOCAL_CONFIG = {
     "distributed.scheduler.allowed-failures": 1,
@@ -95,13 +97,14 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
         dask.config.set(_LOCAL_CONFIG),
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
     ):
+        warnings.filterwarnings("ignore", f"Port {_DASHBOARD_PORT} is already in use")  # Dask then picks a free one
         cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
             processes=True,
             protocol="tcp://",
             host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:0",
+            dashboard_address=f"{_LOOPBACK}:{_DASHBOARD_PORT}",
             worker_dashboard_address=f"{_LOOPBACK}:0",
             silence_logs=logging.CRITICAL,
             preload=["uslv_dist.runtime.worker"],

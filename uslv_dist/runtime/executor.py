@@ -131,7 +131,8 @@ class Executor:
                 self._staffed = now
             elif now - self._staffed > self._patience:
                 raise RunError(
-                    f"the cluster has had no workers for {self._patience:g} s. Start some, or raise no_workers_timeout under [run]. {_RESUME}"
+                    f"the cluster has had no workers for {self._patience:g} s. Start "
+                    f"some, or raise no_workers_timeout under [run]. {_RESUME}"
                 )
         return self._threads
 

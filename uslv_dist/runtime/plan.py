@@ -103,7 +103,7 @@ class Plan:
 
     def _route(self) -> dict[tuple[str, str, Rung | None], list[int]]:
         """Trades with no rights need no model: they go under the name "flows" or "caplets", with a slash."""
-        routes = defaultdict(list)
+        routes: dict[tuple[str, str, Rung | None], list[int]] = defaultdict(list)
         for place, position in enumerate(self.inputs.positions):
             terms, name = position.terms, position.underlying
             if isinstance(terms, SpotTerms):

@@ -40,7 +40,8 @@ def submit_job(client: Client, request: Request) -> None:
         for other in statuses(client):
             if other["out"] == out.url and other["state"] in ACTIVE:
                 raise RunError(
-                    f"job {other['id']} is writing to {out.url}. Wait for it, cancel it, or choose another output folder"
+                    f"job {other['id']} is writing to {out.url}. Wait for "
+                    "it, cancel it, or choose another output folder"
                 )
         store = Store(request.store).create()
         executor.check_workers(store.storage, SCRATCH)

@@ -75,18 +75,17 @@ def revalue_all(
     def failure(block: BlockRef) -> str:
         return calibrated[block.label].failure if block.model else ""
 
-    total, finished, killed = sum(1 for _ in plan.tasks()), 0, []
+    total, killed = sum(1 for _ in plan.tasks()), []
     progress("Revaluing", 0, total)
     tasks = (
         (f"revalue-{group.ref.label}", (store.url, group.ref, failure(group.ref), pieces))
         for group, pieces in plan.tasks()
     )
-    for _, task, result in executor.completed(revalue, tasks):
+    for finished, (_, task, result) in enumerate(executor.completed(revalue, tasks), 1):
         if isinstance(result, Killed):
             killed.append(task)
         else:
             counts.update(result)
-        finished += 1
         progress("Revaluing", finished, total)
 
     # Only now, with nothing else running, can a task that kills be told from one that was beside it.

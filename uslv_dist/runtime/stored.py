@@ -20,4 +20,6 @@ def open_stored(reference: str, market: str) -> Stored:
     except RunError as error:
         raise InputError(Problem(f"{reference} cannot be used: {error}")) from None
     models = {model: ModelSettings(**fields) for model, fields in root["models"].items()}
-    return Stored(found, models, store.url, {state["identity"]: state["key"] for state in root["states"].values()})
+    return Stored(
+        found, models, store.url, root["notes"], {state["identity"]: state["key"] for state in root["states"].values()}
+    )

@@ -24,7 +24,7 @@ def par_curve() -> pd.DataFrame:
 def swaption_cube() -> pd.DataFrame:
     """A humped term structure, with smiles that flatten as expiry grows."""
     rows = []
-    for expiry in (3, 6, 12, 24, 36, 60, 84, 120, 180, 240):
+    for expiry in (3, 6, 12, 24, 36, 60, 84, 120, 180, 240, 360):
         for tenor in (1, 2, 5, 10, 20, 30):
             time = expiry / 12
             central = (68 + 40 * (1 + 0.25 * time) * np.exp(-0.22 * time)) * (0.82 + 0.18 * np.exp(-tenor / 12))

@@ -16,9 +16,9 @@ def state_variables(state: State, market: Market) -> Variables:
     steps = range(len(state.times))
     activity = np.array([dynamics.activity(step) for step in steps])
     times, strikes = quotes.times[quotes.smile], quotes.strike
-    vols = [quotes.vol, quotes.implied_vols(state.model_prices)]
+    vols = np.array([quotes.vol, quotes.implied_vols(state.model_prices)])
     if isinstance(market, SpotMarket):
-        strikes, vols = market.as_quoted(times + market.elapsed, np.log(strikes), np.array(vols))
+        strikes, vols = market.as_quoted(times + market.elapsed, np.log(strikes), vols)
     variables: dict[str, tuple[tuple[str, ...], Any]] = {
         "time": (("time",), state.times),
         "expiry": (("expiry",), quotes.times),

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import google_crc32c
 import numpy as np
@@ -176,7 +176,7 @@ class Group:
     def read(self, name: str, *spans: range) -> np.ndarray:
         return self.specs[name].read(self.storage, self.path, *spans)
 
-    def verify(self) -> "Group":
+    def verify(self) -> Self:
         """Check every file, a row of chunks at a time."""
         for name, spec in self.specs.items():
             if self.storage.read(f"{self.path}/{name}/{MANIFEST}") != json.dumps(self._nodes[name]).encode():

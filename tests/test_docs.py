@@ -1,0 +1,45 @@
+"""The manual's examples run, its links lead somewhere, and it names every key."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import uslv_dist
+from tests.support import ROOT, uslv
+from uslv_dist.inputs import spec
+from uslv_dist.models.settings import ModelSettings
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_examples_run(tmp_path):
+    text = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("first-run.md", "store.md"))
+    examples = re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
+    assert {language for language, _ in examples} == {"sh", "python", "toml"}
+    for language, code in examples:
+        if language == "sh":
+            done = [uslv(*shlex.split(line)[1:], cwd=tmp_path) for line in code.splitlines()]
+        elif language == "python":
+            done = [subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)]
+        else:
+            (tmp_path / "desk/example.toml").write_text(code)
+            done = [uslv("check", tmp_path / "desk/example.toml")]
+        assert [process.stderr + process.stdout for process in done if process.returncode] == []
+
+
+def test_links_lead_to_files_and_headings():
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), (page, path)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], (page, anchor)
+
+
+def test_every_job_key_and_public_name_is_documented():
+    sections = [value for value in vars(spec).values() if isinstance(value, type) and issubclass(value, spec.Section)]
+    keys = {key for section in (*sections, ModelSettings) for key in section.model_fields}
+    assert keys - set(re.findall(r"\w+", (ROOT / "docs/job.md").read_text("utf-8"))) == set()
+    assert set(uslv_dist.__all__) - set(re.findall(r"\w+", (ROOT / "docs/first-run.md").read_text("utf-8"))) == set()

@@ -225,9 +225,15 @@ def _run(folder, sensitivities, points=None):
     analytics = {"Analytic type=npv": _parameters(active="Y", baseCurrency="EUR", outputFileName="npv.csv")}
     if sensitivities:
         analytics["Analytic type=sensitivity"] = _parameters(
-            active="Y", marketConfigFile="simulation.xml", sensitivityConfigFile="sensitivity.xml", pricingEnginesFile="engines.xml",
-            scenarioOutputFile="scenarios.csv", sensitivityOutputFile="sensitivity.csv", outputSensitivityThreshold=0, recalibrateModels="Y",
-        )  # fmt: skip
+            active="Y",
+            marketConfigFile="simulation.xml",
+            sensitivityConfigFile="sensitivity.xml",
+            pricingEnginesFile="engines.xml",
+            scenarioOutputFile="scenarios.csv",
+            sensitivityOutputFile="sensitivity.csv",
+            outputSensitivityThreshold=0,
+            recalibrateModels="Y",
+        )
     folder.mkdir(exist_ok=True)
     for name, (tag, content) in (
         _documents(points) | {"ore": ("ORE", {"Setup": setup, "Analytics": analytics})}

@@ -304,3 +304,45 @@ def test_vols_stick_to_moneyness_unless_strike_is_asked_for():
         desk = Desk(usd_job(book, model=model))
         by_moneyness, by_strike = (desk.values(shock(curve_bp=100, sticky=sticky))[0] for sticky in (None, "strike"))
         assert 1.03 < by_strike / by_moneyness < 1.08  # the smile is 6% higher 120 bp out than 20 bp out
+
+
+def test_a_floating_period_is_split_where_the_trade_is_exercised_or_amortises():
+    """With no payment lag, a floating leg is worth the same however it is cut."""
+    rows = [{"side": "receiver", "end": "5Y"}, {"product": "swap", "end": "1Y", "notional_schedule": "10000;0"}]
+    market = usd(payment_lag=0, fixed_frequency="6M")
+    desk = Desk(usd_job(rates_book(*rows), market))
+    np.testing.assert_allclose(desk.values(), values(usd_job(rates_book(*rows, frequency="6M"), market)), rtol=1e-9)
+    assert all("floating periods are split" in position.reason for position in desk.positions)
+
+
+def test_an_expiry_on_a_start_that_rolls_back_still_enters_that_period():
+    rows = [{"expiry": D(2026, 5, day)} for day in (31, 29)] + [{"expiry": D(2026, 6, 1)}]
+    desk = Desk(usd_job(rates_book(*rows, product="swaption", start=D(2026, 5, 31), end="2Y")))
+    assert desk.values()[0] == desk.values()[1] > desk.values()[2]
+    assert "expires after its start" in desk.positions[2].reason
+
+
+def test_call_dates_count_from_the_bonds_start():
+    book = rates_book({"start": "0D"}, {"start": D(2023, 6, 20)}, product="callable_bond", side="", end="10Y")
+    positions = Desk(usd_job(book.assign(exercise_frequency="5Y"))).positions
+    assert [(p.terms.rights[:, 0] / 365).round().tolist() for p in positions] == [[5], [3]]
+
+
+def test_dated_notionals_may_come_in_any_order_but_not_mixed_with_plain_ones():
+    steps = ["2027-03-21:5000;2030-03-21:2000", "2030-03-21:2000;2027-03-21:5000", "2027-03-21:5000;2000"]
+    desk = Desk(usd_job(rates_book(*({"notional_schedule": text} for text in steps), product="swap")))
+    assert desk.values()[0] == desk.values()[1]
+    assert desk.positions[2].status == "failed"
+
+
+@pytest.mark.parametrize("vols", [(100, 50, 50, 50), (80, 100, 60, 80)])
+def test_calendar_arbitrage_in_a_sparse_cube_is_repaired_with_a_warning(vols):
+    cube = pd.DataFrame({"expiry": ["1Y", "2Y", "3Y", "4Y"], "tenor": ["4Y", "3Y", "2Y", "1Y"], "normal_vol_bp": vols})
+    desk = Desk(usd_job(rates_book(end="4Y"), usd(swaption_vols=cube)))
+    assert np.isfinite([desk.values(scenario) for scenario in (None, shock(1), shock(100, 20))]).all()
+    assert "to remove arbitrage" in desk.state.warning()
+
+
+def test_a_co_terminal_inside_a_long_gap_of_the_cube_is_close_to_its_market_price():
+    book = rates_book({"start": "12Y", "end": "18Y"}, {"start": "17Y", "end": "13Y"}, product="swaption", strike=0.038)
+    np.testing.assert_allclose(values(usd_job(book, model=MODEL)), values(usd_job(book)), rtol=3e-3)

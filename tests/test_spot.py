@@ -230,3 +230,15 @@ def test_a_spot_asset_refuses_two_curve_factors_with_a_reason(run):
     result = run(equity_job(option_book({"product": "american"}), model={"curve_factors": 2}))
     assert "one curve factor" in result.npv["reason"][0]
     assert not result.complete
+
+
+def test_theta_across_an_ex_date_lets_the_holder_exercise():
+    market = {"dividend_yield": None, "dividends": pd.DataFrame({"date": [day(1)], "amount": [5.0]})}
+    desk = Desk(equity_job(option_book(product="american", strike=80.0, expiry=day(30)), market=market))
+    assert desk.values(Shock(days=1))[0] == pytest.approx(desk.values()[0], abs=0.01)
+
+
+def test_an_american_call_far_shorter_than_the_first_smile_has_no_false_premium():
+    book = option_book({"product": "american"}, {}, strike=5000.0, expiry=day(1))
+    early, european = values(equity_job(book, market=SMILE))
+    assert early == pytest.approx(european, rel=1e-3)

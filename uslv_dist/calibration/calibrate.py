@@ -1,5 +1,6 @@
 """A market into a calibrated state, for any flavour."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -31,18 +32,18 @@ def calibrate(
     With `scatter`, a time change runs a task per vol state. With `calibration = "scattered"` the local-vol
     stage runs a task per maturity.
     """
-    design = _within_reach(market, settings, rung)
+    local = ModelSettings(**settings.model_dump(include=CURVE_SETTINGS))
+    design = _attainable(_within_reach(market, settings, local, rung), market, local)
     if settings.fit_parameters:
         settings = fit_parameters(design, market, settings)
     return _fit(design, market, settings, None, scatter)
 
 
-def _within_reach(market: Market, settings: ModelSettings, rung: Rung | None) -> Design:
+def _within_reach(market: Market, settings: ModelSettings, local: ModelSettings, rung: Rung | None) -> Design:
     """Rates are bounded in this model, and a quote too near a bound spoils the fit of all the others.
 
     The most strained quotes are dropped, a few at a time, only while a local-vol fit shows that they do.
     """
-    local = ModelSettings(**settings.model_dump(include=CURVE_SETTINGS))
     for reach, tighter in pairwise((*_REACHES, np.inf)):
         design = design_model(market, settings, rung, reach)
         if design.strip is None or tighter == np.inf:
@@ -55,6 +56,21 @@ def _within_reach(market: Market, settings: ModelSettings, rung: Rung | None) ->
         ):
             break
     return design
+
+
+def _attainable(design: Design, market: Market, local: ModelSettings) -> Design:
+    """Finish the repair of a strip that had arbitrage, by moving its quotes on to the nearest local-vol fit.
+
+    The linear programme sees a smile only at its strikes, so some calendar arbitrage can lie between them.
+    """
+    strip = design.strip
+    if strip is None or not strip.causes:
+        return design
+    state = _fit(design, market, local, None, None)
+    ratios = state.quotes.implied_vols(state.model_prices) / state.quotes.vol
+    moved = (state.misses > 0) & np.isfinite(ratios)
+    causes = tuple(cause or "calendar" * bool(now) for cause, now in zip(strip.causes, moved, strict=True))
+    return replace(design, strip=replace(strip, repairs=strip.repairs * np.where(moved, ratios, 1.0), causes=causes))
 
 
 def recalibrate(base: State, market: Market, settings: ModelSettings) -> State:

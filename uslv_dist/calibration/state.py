@@ -82,7 +82,10 @@ class State:
         return f"{cause}, or the stochastic vol is too strong for this smile; lower it or add vol_states"
 
     def warning(self) -> str:
-        share, account = self.core_miss
+        (share, account), strip = self.core_miss, self.design.strip
+        repair = np.abs(strip.repairs[self._core] - 1).max() if strip else 0.0
+        if share <= _WARNING_MISS < repair:
+            return f"quotes near the money were moved by up to {repair:.1%} of their vol to remove arbitrage"
         return account if share > _WARNING_MISS else ""
 
     def require_fit(self) -> None:

@@ -18,7 +18,7 @@ from uslv_dist.models.deflator import Deflator
 
 _FLAT_SMILE = np.array([-2.5, -1.5, -0.75, 0.0, 0.75, 1.5, 2.5])
 """Standard deviations at which a cube of single quotes is fitted, as the flat smile it stands for."""
-_LONG_STRIP = 34 * 365
+_LONGEST_GAP = 950
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,16 +102,15 @@ def whole_strip(market: RatesMarket, rung: Rung) -> Strip:
 
 
 def _expiries(market: RatesMarket, maturity: int) -> list[int]:
-    """The cube's own expiries, and one a year before the end if they stop well short of it."""
+    """The cube's own expiries, one a year before the end if they stop well short of it, and some in long gaps.
+
+    Constant SFs across a five-year gap miss the swaptions inside it by 1%, and hold the support back.
+    """
     assert market.cube is not None
     today, calendar = market.as_of.toordinal(), market.conventions.calendar
     days = [day for day in market.cube.expiry_days.tolist() if 7 <= day <= maturity - min(75, maturity / 3)]
     last_year = adjust(calendar, Tenor(-12, "M").after(today + maturity) - 3, "preceding") - today
-    while days and last_year - days[-1] > 7 * 365:
-        days.append(adjust(calendar, today + days[-1] + 5 * 365) - today)
     if last_year - (days[-1] if days else 0) > 150:
         days.append(last_year)
-    if maturity > _LONG_STRIP:  # the support grows only at an expiry, and these strips need all they can get
-        middles = [(a + b) // 2 for a, b in pairwise(days) if b - a > 3 * 365]
-        days = sorted(days + [adjust(calendar, today + day) - today for day in middles])
-    return days or [max(maturity // 2, 1)]
+    inside = (day for a, b in pairwise(days) for day in np.linspace(a, b, (b - a) // _LONGEST_GAP + 2)[1:-1])
+    return sorted(days + [adjust(calendar, today + int(day)) - today for day in inside]) or [max(maturity // 2, 1)]

@@ -4,7 +4,7 @@ import datetime
 import gc
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +18,7 @@ from uslv_dist.inputs.table import Row, Table, UnclearFileError, read_table, wit
 from uslv_dist.inputs.validation import nearest
 from uslv_dist.market import Market, RatesMarket
 from uslv_dist.market.calendars import Tenor
+from uslv_dist.models.settings import ModelSettings
 from uslv_dist.products.blocks import RatesTerms, SpotTerms
 from uslv_dist.products.rates import RatesResolver
 from uslv_dist.products.spot import SpotResolver
@@ -71,7 +72,7 @@ class Position:
 
 
 def read_book(
-    files: Files, source: Source, markets: Mapping[str, Market | None], models: Collection[str]
+    files: Files, source: Source, markets: Mapping[str, Market | None], models: Mapping[str, ModelSettings]
 ) -> list[Position]:
     """A market of None could not be read; its trades are checked as far as they can be."""
     needs = "the columns trade_id, product, underlying, notional and strike"
@@ -119,8 +120,8 @@ def _check_labels(table: Table, positions: list[Position]) -> None:
 
 
 class _Reader:
-    def __init__(self, table: Table, markets: Mapping[str, Market | None], models: Collection[str]) -> None:
-        self.table, self.markets = table, markets
+    def __init__(self, table: Table, markets: Mapping[str, Market | None], models: Mapping[str, ModelSettings]) -> None:
+        self.table, self.markets, self.models = table, markets, models
         self.strike = table.one_of(["strike", "strike_pct"])
         self.optional = [name for name in _OPTIONAL if table.has(name)]
         self.market_names = {name.lower(): name for name in markets} | {name: name for name in markets}
@@ -146,6 +147,8 @@ class _Reader:
             if market is not None and rates != isinstance(market, RatesMarket):
                 kind = "a rates" if rates else "an equity, FX or commodity"
                 raise row.error(f"a {position.product} needs {kind} market, which {market.name} is not")
+            if not rates and self.models[position.model].curve_factors != 1:
+                raise row.error("a spot asset takes a model with one curve factor", "Name one in the model column")
             trade, warnings = self._trade(row, position.product, rates)
             if market is not None:
                 position.terms, found = self.resolvers[market.name].resolve(trade)

@@ -50,7 +50,7 @@ TenorText = Annotated[Tenor, PlainValidator(_tenor)]
 Pillars = Annotated[tuple[TenorText, ...], Field(min_length=1)]
 ByTenor = Annotated[dict[TenorText, float], BeforeValidator(_by_tenor), Field(min_length=1)]
 Histories = Annotated[dict[str, Annotated[list[Source], BeforeValidator(_listed)]], BeforeValidator(_by_market)]
-Rate = Annotated[float, Field(ge=-0.3, le=0.5)]
+Rate = Annotated[float, Field(ge=-0.3, le=0.99)]
 Positive = Annotated[float, Field(gt=0)]
 Name = Annotated[str, Field(min_length=1)]
 

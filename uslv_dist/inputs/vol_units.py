@@ -22,5 +22,6 @@ def read_vol(row: Row, column: Column, unit: str) -> float:
     if vol > greatest or (vol < least and not explicit):
         other = if_large if vol > greatest else if_small
         remedy = f"If it is {other}, say so in the column's name or, for a matrix, with vol_unit"
+        remedy += "; if it really is this small, write its unit in the cell, as 0.9%" * (vol < least)
         raise row.error(f"{row.title(column)} {row.text(column)!r} cannot be a {unit}", remedy)
     return vol

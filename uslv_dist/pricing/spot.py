@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uslv_dist.arrays import Floats, offsets_of, owners
+from uslv_dist.arrays import Floats, Ints, offsets_of, owners, take_rows
 from uslv_dist.calibration.state import State
 from uslv_dist.chain.smoothing import step
 from uslv_dist.market.formulas import time_value
@@ -33,7 +33,7 @@ def _black(block: SpotBlock, market: SpotMarket) -> Floats:
     return np.asarray(market.discount(expiry) * (np.maximum(sign * (risky + cash - strike), 0.0) + extrinsic))
 
 
-def _exercise(block: SpotBlock, market: SpotMarket, counts: np.ndarray, times: Floats) -> Options:
+def _exercise(block: SpotBlock, market: SpotMarket, counts: Ints, times: Floats) -> Options:
     offsets = offsets_of(counts)
     _, _, sign, strike, expiry = block.terms[:5, owners(offsets)]
     risky, cash = market.levels(times, expiry)
@@ -56,7 +56,7 @@ def chain_values(block: SpotBlock, market: SpotMarket, state: State, vanilla: Fl
     vanilla = on_chain if vanilla is None else vanilla
     values = vanilla.copy()
     if len(chosen := np.flatnonzero(kind == AMERICAN)):
-        values[chosen] = _americans(block.take(chosen), market, dynamics, on_chain[chosen], vanilla[chosen])
+        values[chosen] = _americans(block.take(chosen), market, state, on_chain[chosen], vanilla[chosen])
     for i in np.flatnonzero(kind == DIGITAL).tolist():
         values[i] = _digital(_terms(block, i), market, dynamics)
     for i in np.flatnonzero((kind == KNOCK_OUT) | (kind == KNOCK_IN)).tolist():
@@ -70,23 +70,37 @@ def _terms(block: SpotBlock, trade: int) -> SpotTerms:
     return SpotTerms._make([int(kind), *numbers, tuple(times.tolist())])
 
 
-def _americans(block: SpotBlock, market: SpotMarket, dynamics: Dynamics, on_chain: Floats, vanilla: Floats) -> Floats:
+def _final_payoffs(options: Options, chosen: Ints) -> Options:
+    offsets, rows = take_rows(options.offsets, chosen)
+    last = (options.offsets[chosen + 1] - 1)[owners(offsets)]
+    return Options(offsets, options.times[rows], options.constant[last], options.slope[last])
+
+
+def _americans(block: SpotBlock, market: SpotMarket, state: State, on_chain: Floats, vanilla: Floats) -> Floats:
     """Richardson's extrapolation from two Bermudans, each also exercisable either side of every ex-date."""
+    dynamics, first_smile = state.dynamics, state.quotes.times[0]
     expiry = np.maximum(block.terms[4], market.elapsed)
     dividends = market.event_times if market.kind == "equity" else np.zeros(0)
     around = np.append(dividends - _JUST_BEFORE, dividends)
 
-    def bermudans(multiple: int) -> Floats:
+    def bermudans(multiple: int) -> Options:
         schedules = []
         for end, quoted in zip(expiry.tolist(), block.terms[4].tolist(), strict=True):
             count = multiple * int(min(max(48 * quoted, 16), 96))
             times = end - (end - market.elapsed) * np.arange(count - 1, -1, -1) / count
-            inside = around[(around > market.elapsed) & (around < end + _JUST_BEFORE / 2)]
+            inside = around[around < end + _JUST_BEFORE / 2]  # one that a roll of the date skips is worth its intrinsic
             schedules.append(np.union1d(times, inside) if len(inside) else times)
         counts = np.array([len(times) for times in schedules])
-        return option_values(dynamics, _exercise(block, market, counts, np.concatenate(schedules)))
+        return _exercise(block, market, counts, np.concatenate(schedules))
 
-    waiting = np.maximum(2 * bermudans(2) - bermudans(1), on_chain)
+    coarse, fine = bermudans(1), bermudans(2)
+    waiting = 2 * option_values(dynamics, fine) - option_values(dynamics, coarse)
+    # Well before the first smile the grid is coarse, and smoothing at so many dates would pass for a premium.
+    # The same dates with the final payoff at each, where there is none, measure that.
+    if len(short := np.flatnonzero(block.terms[4] < first_smile / 2)):
+        controls = [option_values(dynamics, _final_payoffs(options, short)) for options in (fine, coarse)]
+        waiting[short] -= 2 * controls[0] - controls[1] - on_chain[short]
+    waiting = np.maximum(waiting, on_chain)
     now = _exercise(block, market, np.ones(len(block), int), np.full(len(block), market.elapsed)).constant
     # The gap between the formula and the chain fades as the option nears exercise.
     holding = np.clip((waiting - now) / np.maximum(waiting - on_chain, 1e-300), 0.0, 1.0)

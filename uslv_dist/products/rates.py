@@ -68,43 +68,54 @@ class RatesResolver:
             raise TradeError(f"it has {len(dates):,} periods; the limit is {MAX_PERIODS:,}")
         return dates
 
-    def _notionals(self, trade: Trade, dates: tuple[int, ...]) -> list[float]:
+    def _notionals(self, trade: Trade, dates: tuple[int, ...], warnings: list[str]) -> list[float]:
         """Sizes by period. A dated amount applies from the period that starts on or after its date."""
         count, steps = len(dates) - 1, trade.notional_schedule
-        sizes = [abs(trade.notional)] * count
-        if steps and steps[0][0] is None and len(steps) != count:
+        dated = sorted((date.toordinal(), abs(amount)) for date, amount in steps if date is not None)
+        if steps and not dated and len(steps) == count:
+            return [abs(amount) for _, amount in steps]
+        if len(dict(dated)) != len(steps):
             raise TradeError(
-                f"notional_schedule has {len(steps)} amounts for {count} periods; give one for each, or "
-                "date:amount pairs"
+                f"notional_schedule has {len(steps)} amounts for {count} periods; give one for each, or only "
+                "date:amount pairs, each date once"
             )
-        for place, (date, amount) in enumerate(steps):
-            if date is not None:
-                place = bisect_left(dates, adjust(self.conventions.calendar, date.toordinal(), self.conventions.roll))
-            sizes[place:] = [abs(amount)] * max(count - place, 0)
+        sizes = [abs(trade.notional)] * count
+        for day, amount in dated:
+            place = bisect_left(dates, self._rolled(day))
+            sizes[place:] = [amount] * max(count - place, 0)
+            if place >= count and amount:
+                warnings.append(f"no period starts on or after the notional_schedule date {iso(day)}")
         return sizes
+
+    def _rolled(self, day: int) -> int:
+        return adjust(self.conventions.calendar, day, self.conventions.roll)
 
     def _exercises(self, trade: Trade, starts: tuple[int, ...], warnings: list[str]) -> list[tuple[int, int]]:
         """(day, start of the first period entered) for the rights still open, given the periods' starts."""
         calendar, lag = self.conventions.calendar, self.conventions.spot_lag
-        expiry = None if trade.expiry is None or isinstance(trade.expiry, float) else day_of(trade.expiry, self.today)
-        if expiry is not None and isinstance(trade.expiry, Tenor):
-            expiry = adjust(calendar, expiry)
+
+        def in_time(day: int) -> int:
+            """A period's own date still enters it, though the period has rolled back from a month's end."""
+            return min(day, self._rolled(day)) if self._rolled(day) in starts else day
+
+        expiry = None
+        if trade.expiry is not None and not isinstance(trade.expiry, float):
+            expiry = in_time(day_of(trade.expiry, self.today))
+            expiry = adjust(calendar, expiry) if isinstance(trade.expiry, Tenor) else expiry
         if trade.exercise_dates:
-            days = sorted({date.toordinal() for date in trade.exercise_dates})
+            days = sorted({in_time(date.toordinal()) for date in trade.exercise_dates})
         elif trade.product == "swaption":
             days = [expiry or add_business_days(calendar, starts[0], -lag)]
         else:
             months = trade.frequency or self.conventions.fixed_frequency
-            every = trade.exercise_frequency or months
+            every, later = trade.exercise_frequency or months, starts[bisect_left(starts, expiry or 0) :]
             if every % months:
-                warnings.append(
-                    "exercise_frequency is no multiple of the fixed periods; each exercise enters whole ones"
-                )
-            entered = starts[:: every // months] if every % months == 0 else self._between(starts, every)
+                warnings.append("exercise_frequency is no multiple of the fixed periods; exercise enters whole ones")
+            entered = self._between(later, every) if every % months and later else later[:: max(every // months, 1)]
             days = [add_business_days(calendar, start, -lag) for start in entered]
-            if expiry is not None:
-                first = bisect_left(starts, expiry)
-                days = [expiry] + [day for day in days if first < len(starts) and day > starts[first]]
+            days[:1] = [expiry] if expiry else days[:1]
+        if trade.product == "swaption" and starts[0] < days[0] <= starts[-1]:
+            warnings.append(f"expires after its start, so it enters only the periods from {iso(days[0])} on")
         if trade.product == "swaption" and len(days) > 1:
             raise TradeError("a swaption has one exercise date; book it as a bermudan")
         if days and days[-1] > starts[-1]:
@@ -119,23 +130,25 @@ class RatesResolver:
     def _swap(self, trade: Trade, start: int, end: int, dates: tuple[int, ...], warnings: list[str]) -> RatesTerms:
         conventions = self.conventions
         long, sign = float(np.sign(trade.notional)), -1.0 if trade.side == "payer" else 1.0
-        sizes = self._notionals(trade, dates)
-        floating = dates if conventions.overnight and trade.frequency else None
-        floating = floating or self._dates(trade, start, end, conventions.float_frequency)
+        sizes = [sign * size for size in self._notionals(trade, dates, warnings)]
         day_count, alive = trade.day_count or conventions.fixed_day_count, _alive(sizes)
-        maturity = dates[alive] - self.today
-        if trade.product == "swap":
-            rows = self.legs.swap(dates, floating, [sign * size for size in sizes], trade.strike, day_count)
-            if not rows and any(sizes):
-                raise ExpiredError
-            return RatesTerms(_table([flow for _, flow in rows]), _NO_RIGHTS, trade.strike, maturity, held=long)
-        exercises = self._exercises(trade, dates[:alive], warnings)
-        if not exercises:
+        exercises = [] if trade.product == "swap" else self._exercises(trade, dates[:alive], warnings)
+        if not exercises and trade.product != "swap":
             raise ExpiredError
-        first = dates.index(exercises[0][1])
-        floating = (dates[first], *(day for day in floating if day > dates[first]))
-        signed = [sign * size for size in sizes[first:]]
+        floating = dates
+        if not (conventions.overnight and trade.frequency):
+            floating = self._dates(trade, start, end, conventions.float_frequency)
+        changes = (day for day, (before, after) in zip(dates[1:], pairwise(sizes), strict=False) if before != after)
+        if cuts := {*changes, *(begin for _, begin in exercises)}.difference(floating):
+            floating = tuple(sorted(cuts.union(floating)))
+            warnings.append("floating periods are split where it can be exercised or its notional changes")
+        first, maturity = dates.index(exercises[0][1]) if exercises else 0, dates[alive] - self.today
+        signed, floating = sizes[first:], floating[floating.index(dates[first]) :]
         rows = self.legs.swap(dates[first:], floating, signed, trade.strike, day_count)
+        if not rows and any(sizes):
+            raise ExpiredError
+        if trade.product == "swap":
+            return RatesTerms(_table([flow for _, flow in rows]), _NO_RIGHTS, trade.strike, maturity, held=long)
         begins = [begin for begin, _ in rows]
         rights = [Right(day - self.today, bisect_left(begins, begin)) for day, begin in exercises]
         day, begin = exercises[0]
@@ -152,7 +165,7 @@ class RatesResolver:
 
     def _bond(self, trade: Trade, dates: tuple[int, ...], warnings: list[str]) -> RatesTerms:
         today, day_count = self.today, trade.day_count or self.conventions.fixed_day_count
-        sizes = [*self._notionals(trade, dates), 0.0]
+        sizes = [*self._notionals(trade, dates, warnings), 0.0]
         alive = _alive(sizes)
         rows, begins = [], []
         for (start, end), (size, next_size) in zip(pairwise(dates[: alive + 1]), pairwise(sizes), strict=False):
@@ -164,7 +177,7 @@ class RatesResolver:
             raise ExpiredError
         exercises = []
         if trade.product == "callable_bond" and alive > 1:
-            exercises = self._exercises(trade, dates[0 if dates[0] > self.spot else 1 : alive], warnings)
+            exercises = self._exercises(trade, dates[:alive], warnings)
             if not trade.exercise_dates and trade.expiry is None:
                 exercises = [(day, begin) for day, begin in exercises if begin > dates[0]]
         rights = [
@@ -183,7 +196,7 @@ class RatesResolver:
             raise TradeError(f"market {self.market.name} has no cap vols; give it cap_vols")
         dates = self._dates(trade, start, end, trade.frequency or conventions.cap_frequency)
         sign = -1.0 if trade.product == "cap" else 1.0
-        sizes = [sign * size for size in self._notionals(trade, dates)]
+        sizes = [sign * size for size in self._notionals(trade, dates, warnings)]
         rows = self.legs.swap(dates, dates, sizes, trade.strike, trade.day_count or conventions.float_day_count)
         if not rows:
             raise ExpiredError

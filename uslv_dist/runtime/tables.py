@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from uslv_dist.arrays import BP, DAYS_PER_YEAR
-from uslv_dist.market import RatesMarket, SpotMarket
+from uslv_dist.market import SpotMarket
 from uslv_dist.market.records import QuoteRecord
 from uslv_dist.pricing.warnings import extrapolated_strikes
 from uslv_dist.products.blocks import RatesBlock
@@ -58,7 +58,6 @@ def _warnings(group: TradeGroup, calibrated: dict[str, Calibrated]) -> Iterator[
     model, block, market = group.ref.model, group.block, group.exposure.market
     if model is None:
         return
-    assert isinstance(market, RatesMarket | SpotMarket)
     for trade in group.trades[extrapolated_strikes(block, market)].tolist():
         yield trade, "its strike is outside the quoted smile, which is extrapolated"
     on_chain = ~(block.has_formula & (model.settings.europeans == "market"))
@@ -68,6 +67,9 @@ def _warnings(group: TradeGroup, calibrated: dict[str, Calibrated]) -> Iterator[
     )
     for trade in group.trades[on_chain & (times < first - 0.02)].tolist():
         yield trade, "can be exercised before the model's first_expiry, where no smile is fitted"
+    if isinstance(market, SpotMarket) and market.smiles is not None:
+        for trade in group.trades[on_chain & (times > 0) & (times < market.smiles.expiries[0] / 2)].tolist():
+            yield trade, "expires well before the first quoted expiry, so its smile is the model's own"
     for trade in group.trades[on_chain].tolist() if calibrated[model.label].warning else ():
         yield trade, calibrated[model.label].warning
 

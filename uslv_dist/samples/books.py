@@ -31,7 +31,10 @@ def rates_trades(
     """Forward-starting trades that end within `scatter_days` of one of `maturities`, in years from today."""
     random, rows = np.random.default_rng(seed), []
     for _ in range(count):
-        product, maturity = (products[random.integers(len(products))], maturities[random.integers(len(maturities))])
+        product, maturity = (
+            products[int(random.integers(len(products)))],
+            maturities[int(random.integers(len(maturities)))],
+        )
         maturity = min(maturity, 7) if product in ("cap", "floor") else maturity
         end = AS_OF + datetime.timedelta(
             round(365.25 * maturity) + int(random.integers(-scatter_days, scatter_days + 1))
@@ -63,7 +66,7 @@ def spot_trades(count: int, products: Sequence[str], underlying: str, seed: int)
     )
     for _ in range(count):
         product, days, call = (
-            products[random.integers(len(products))],
+            products[int(random.integers(len(products)))],
             int(random.integers(95, 720)),
             random.random() < 0.5,
         )

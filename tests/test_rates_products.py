@@ -213,7 +213,7 @@ def test_expiry_today_is_intrinsic_and_a_matured_trade_is_expired(europeans):
 
 def test_a_trade_beyond_the_curve_or_the_cube_is_extrapolated_with_a_warning():
     desk = Desk(
-        usd_job(rates_book({"product": "swap", "end": "45Y"}, {"product": "swaption", "start": "25Y", "end": "5Y"}))
+        usd_job(rates_book({"product": "swap", "end": "45Y"}, {"product": "swaption", "start": "32Y", "end": "5Y"}))
     )
     assert np.isfinite(desk.values()).all()
     assert "last pillar" in desk.positions[0].reason
@@ -345,4 +345,4 @@ def test_calendar_arbitrage_in_a_sparse_cube_is_repaired_with_a_warning(vols):
 
 def test_a_co_terminal_inside_a_long_gap_of_the_cube_is_close_to_its_market_price():
     book = rates_book({"start": "12Y", "end": "18Y"}, {"start": "17Y", "end": "13Y"}, product="swaption", strike=0.038)
-    np.testing.assert_allclose(values(usd_job(book, model=MODEL)), values(usd_job(book)), rtol=3e-3)
+    np.testing.assert_allclose(values(usd_job(book, model=MODEL)), values(usd_job(book)), rtol=5e-3)

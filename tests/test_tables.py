@@ -171,6 +171,15 @@ def test_a_plain_history_in_percent_is_refused_until_its_unit_is_set():
     )
 
 
+def test_a_history_may_have_remarks_and_any_order_of_columns_but_no_unknown_numbers():
+    def job(history):
+        return usd_job(rates_book(), var=[{"name": "h", "history": {"USD": history}}])
+
+    assert meaning(job(HISTORY.iloc[:, ::-1].assign(Remarks="see page 2"))) == meaning(job(HISTORY))
+    with pytest.raises(InputError, match="'Spread' is not a risk factor"):
+        load_job(job(HISTORY.assign(Spread=0.2)), None)
+
+
 def test_ore_smiles_may_be_vols_or_spreads():
     def job(smile):
         rows = [("IR_SWAP/RATE/USD/SOFR/0D/1D/10Y", 0.04), ("IR_SWAP/RATE/USD/2D/1D/10Y", 0.09)]

@@ -49,7 +49,7 @@ def read_cap_table(files: Files, source: Source, shift: float) -> list[CapQuote]
             row.when("maturity"), row.rate(strike, strike != "strike"), read_vol(row, unit, unit), displacement, row
         )
 
-    return table.each(quote, [row for row in table if row.filled(unit)])
+    return table.each(quote, table.rows_with(unit))
 
 
 def read_ore_caps(quotes: OreQuotes, market: RatesMarket) -> list[CapQuote]:

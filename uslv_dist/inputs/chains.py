@@ -75,7 +75,7 @@ def read_chain(table: Table, spec: SpotSpec) -> Chain:
         sign = 1.0 if row.choice("type", OPTION_SIDES) == "call" else -1.0
         return _priced(row, time, level, sign, *(("bid", "ask") if prices else ("price", "price")), over=_over(strike))
 
-    return Chain(table.name, table.each(quote, [row for row in table if not unit or row.filled(unit)]))
+    return Chain(table.name, table.each(quote, table.rows_with(unit) if unit else None))
 
 
 def _over(strike_column: str) -> str:

@@ -8,6 +8,7 @@ import io
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -70,7 +71,7 @@ class Files:
     def text(self, name: str, data: bytes | None = None) -> str:
         data, encoding = self.read(name) if data is None else data, self.format_of(name).encoding
         encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
-        if encoding is None and b"\0" in data[:200]:
+        if encoding is None and 4 * data[:200].count(0) > len(data[:200]):
             encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
         try:
             return data.decode(encoding or "utf-8")
@@ -137,6 +138,8 @@ def _split(name: str, text: str, separator: str, strict: bool = True) -> Iterato
 
 def _clean(text: str) -> str:
     text = text.strip(_PADDING)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text  # how Excel is told to keep 007
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import astuple
 
 import numpy as np
 
@@ -38,11 +39,10 @@ def read_history(files: Files, sources: Mapping[str, list[Source]], unit: str | 
         table.latest_year = files.as_of.year + 20
         _read_levels(table, _columns(table, key, unit, names), series)
     days = np.array(sorted({day for levels in series.values() for day in levels}), np.int64)
-    return History(
-        tuple(series),
-        days,
-        np.array([[levels.get(day, np.nan) for levels in series.values()] for day in days.tolist()]),
-    )
+    # In one order, so that the order of columns does not change Monte Carlo draws.
+    factors = sorted(series, key=lambda factor: [-1.0 if part is None else part for part in astuple(factor)])
+    levels = [[series[factor].get(day, np.nan) for factor in factors] for day in days.tolist()]
+    return History(tuple(factors), days, np.array(levels))
 
 
 def _read_levels(
@@ -73,15 +73,32 @@ def _read_levels(
     table.each(read)
 
 
+def _titles(table: Table) -> dict[int, str]:
+    """Of the columns of levels. One of remarks is passed over; one of numbers must be understood."""
+    titles = {}
+    for place, title in enumerate(map(as_text, table.header)):
+        if table.keys[place] in ("", "date", "observationdate"):
+            continue
+        if re.search(r"[\d/]", title) or table.keys[place] in map(header_key, _PRICES) or _has_numbers(table, place):
+            titles[place] = title
+        else:
+            table.files.findings.note(f"columns not used: {title}", table.name)
+    if not titles:
+        raise refuse("no column holds numbers", "Add a column of levels beside the dates", table.name)
+    return titles
+
+
+def _has_numbers(table: Table, place: int) -> bool:
+    return any(re.fullmatch(r"[-+\d.,%eE ]*\d%?", row.text(place)) for row in table if row.filled(place))
+
+
 def _columns(
     table: Table, key: str, unit: str | None, names: FactorNames
 ) -> dict[int, tuple[RiskFactor, float | None]]:
     """By column: its factor and, if its name or the layout gives one, the scale of its values."""
-    titles = {
-        p: as_text(cell) for p, cell in enumerate(table.header) if table.keys[p] not in ("", "date", "observationdate")
-    }
+    titles = _titles(table)
     given = _SCALES[unit] if unit else None
-    if not key or all("/" in title for title in titles.values()):
+    if not key or any("/" in title for title in titles.values()):
         named = {place: split_unit(title) for place, title in titles.items()}
         return {place: (names.parse(title, table.name), scale or given) for place, (title, scale) in named.items()}
     subject = names.of_key(key)

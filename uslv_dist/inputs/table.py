@@ -105,6 +105,13 @@ class Table:
             raise InputError(problems or [Problem("the table has no rows", "Add some under the header", self.name)])
         return values
 
+    def rows_with(self, column: str) -> list["Row"]:
+        """The rows that have a value in a column. The others are reported."""
+        if blank := [str(row.number) for row in self.rows if not row.filled(column)]:
+            some = ", ".join(blank[:5]) + (", ..." if len(blank) > 5 else "")
+            self.files.findings.note(f"rows with no {column} are not used ({len(blank)}): {some}", self.name)
+        return [row for row in self.rows if row.filled(column)]
+
     def _evidence(self, test: Callable[[str], str | None], skip: Collection[str] = ()) -> set[str | None]:
         columns = [place for place, key in enumerate(self.keys) if key not in skip]
         texts = {

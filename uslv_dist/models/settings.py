@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from uslv_dist.errors import ModelError
 from uslv_dist.limits import MAX_CHAIN_STATES, MAX_NODES, MAX_VOL_STATES
@@ -71,6 +71,11 @@ class ModelSettings(BaseModel):
     second_nodes: int | None = Field(None, ge=5, le=401)
     steps_per_year: int | None = Field(None, ge=1, le=366)
     calibration: Literal["auto", "fused", "scattered"] = "auto"
+
+    @field_validator("flavour", mode="before")
+    @classmethod
+    def _any_case(cls, flavour: object) -> object:
+        return flavour.lower() if isinstance(flavour, str) else flavour
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -22,3 +22,5 @@ distributed:
       OMP_NUM_THREADS: 1
       OPENBLAS_NUM_THREADS: 1
       MKL_NUM_THREADS: 1
+      MALLOC_TRIM_THRESHOLD_: 134217728   # with Dask's 64 kB, every large temporary array
+      MALLOC_MMAP_THRESHOLD_: 33554432    # is faulted in from the system afresh

@@ -53,7 +53,7 @@ def intervals_of(design: Design, market: Market, settings: ModelSettings, quotes
     if quotes.times[0] <= 0:
         raise ModelError("the model's first expiry has passed")
     live = design.live(market, settings, starts)
-    payoffs = positive_part(quotes.constant[:, None] + quotes.slope @ design.grid.nodes, design.grid)
+    payoffs = positive_part(quotes.constant[:, None] + np.dot(quotes.slope, design.grid.nodes), design.grid)
     prices, vegas = quotes.price_and_vega
     # Log prices are near linear in log SFs, however far out. Where not all can be fitted the wings give
     # way, and a quote that a shock has pushed beyond the reach of the arithmetic fades out.

@@ -24,7 +24,7 @@ def soft_max(value: float, width: float) -> float:
 
 @kernel
 def _positive_part(values: Floats) -> Floats:
-    """Over (column, first axis, second axis); the second may have length 1."""
+    """Over (column, first axis, second axis)."""
     count, rows, columns = values.shape
     out = np.empty_like(values)
     for c in range(count):
@@ -36,11 +36,22 @@ def _positive_part(values: Floats) -> Floats:
     return out
 
 
+@kernel
+def _positive_part_on_line(values: Floats) -> Floats:
+    """The same over (column, node), in a loop that vectorises."""
+    out = np.empty_like(values)
+    for c in range(len(values)):
+        row, result = values[c], out[c]
+        result[0], result[-1] = soft_max(row[0], 0.0), soft_max(row[-1], 0.0)
+        for i in range(len(row) - 2):
+            result[i + 1] = soft_max(row[i + 1], 0.5 * abs(row[i + 2] - row[i]))
+    return out
+
+
 def positive_part(values: Floats, grid: Grid) -> Floats:
     """The smoothed `max(values, 0)`; the last dimension runs over the grid's nodes."""
-    rows = grid.shape[0]
-    shaped = np.ascontiguousarray(values).reshape(-1, rows, grid.size // rows)
-    return _positive_part(shaped).reshape(values.shape)
+    shaped = np.ascontiguousarray(values).reshape(-1, *grid.shape)
+    return (_positive_part_on_line if len(grid.shape) == 1 else _positive_part)(shaped).reshape(values.shape)
 
 
 def step(values: Floats) -> Floats:

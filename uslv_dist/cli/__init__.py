@@ -1,5 +1,7 @@
 """The `uslv` command: arguments, progress and exit codes. Heavy imports wait until a command runs."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -10,6 +12,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    gc.set_threshold(50_000)  # the collector otherwise spends seconds on objects that imports make and keep
+    atexit.register(gc.freeze)
     from uslv_dist.cli.commands import app
 
     app(prog_name="uslv")

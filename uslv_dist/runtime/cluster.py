@@ -29,6 +29,8 @@ _LOCAL_CONFIG = {
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.worker.memory.monitor-interval": "1s",
     **{f"distributed.worker.memory.{stage}": False for stage in ("target", "spill", "pause")},  # see cluster/dask.yaml
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 27,  # see cluster/dask.yaml
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
     "distributed.admin.large-graph-warning-threshold": "1GB",
 }
 

@@ -1,5 +1,6 @@
 """What runs around every task on a worker."""
 
+import gc
 import signal
 import threading
 from collections.abc import Callable
@@ -48,5 +49,6 @@ def probe(url: str, path: str, token: bytes) -> None:
 
 def dask_setup(worker: object) -> None:
     """Preloaded by a local cluster's workers: Ctrl-C is for the client, which then closes them."""
+    gc.set_threshold(50_000)
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -23,6 +23,9 @@ _REMEDIES = {
     errno.EPERM: "It is read-only for this user. Choose a folder that can be written",
 }
 
+_BUFFER_BYTES = 8192
+"""Naming a size saves asking the system whether the file is a terminal."""
+
 
 class DamagedError(RunError):
     """Something stored is missing or fails its checksum."""
@@ -92,7 +95,7 @@ class Storage:
                 for folder in sorted({name.rpartition("/")[0] for name in files} - {""}):
                     os.mkdir(f"{partial}/{folder}")  # noqa: PTH102
                 for name, data in files.items():  # pathlib would double the time this takes
-                    with open(f"{partial}/{name}", "wb") as file:  # noqa: PTH123
+                    with open(f"{partial}/{name}", "wb", _BUFFER_BYTES) as file:  # noqa: PTH123
                         file.write(data)
                 with suppress(OSError):
                     Path(partial).rename(self.at(path))

@@ -9,6 +9,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from typing import Any, Self
 
@@ -131,18 +132,24 @@ def _strings() -> Any:
 
 def metadata_files(specs: list[ArraySpec], kind: str, attributes: Mapping[str, Any]) -> dict[str, bytes]:
     """Each node's zarr.json, and last the root's, which lists them all and is the manifest."""
+    files, nodes = _layout(tuple(specs))
+    root = _GROUP | {
+        "attributes": documents.stamp(kind) | dict(attributes),
+        "consolidated_metadata": _INLINE | {"metadata": nodes},
+    }
+    return files | {MANIFEST: documents.encode(root)}
+
+
+@lru_cache(64)
+def _layout(specs: tuple[ArraySpec, ...]) -> tuple[dict[str, bytes], dict[str, dict[str, Any]]]:
+    """The files and nodes below the root, which all the scenarios of a model share."""
     nodes: dict[str, dict[str, Any]] = {spec.name: spec.metadata() for spec in specs}
     groups = sorted({name[:cut] for name in nodes for cut, letter in enumerate(name) if letter == "/"})
     files = {
         f"{name}/{MANIFEST}": json.dumps(node).encode()
         for name, node in (dict.fromkeys(groups, _GROUP) | nodes).items()
     }
-    nodes |= dict.fromkeys(groups, _GROUP | {"consolidated_metadata": _INLINE | {"metadata": {}}})
-    root = _GROUP | {
-        "attributes": documents.stamp(kind) | dict(attributes),
-        "consolidated_metadata": _INLINE | {"metadata": nodes},
-    }
-    return files | {MANIFEST: documents.encode(root)}
+    return files, nodes | dict.fromkeys(groups, _GROUP | {"consolidated_metadata": _INLINE | {"metadata": {}}})
 
 
 def write_group(storage: Storage, path: str, kind: str, variables: Variables, attributes: Mapping[str, Any]) -> None:

@@ -41,12 +41,13 @@ class Data:
         """A job on the USD market, in files."""
         folder.mkdir(parents=True)
         book.to_csv(folder / "book.csv", index=False)
-        lines = [f"as_of = {self.as_of}", 'book = "book.csv"', text.partition("[")[0], "[market.USD]"]
+        keys, bracket, tables = f"\n{text}".partition("\n[")
+        lines = [f"as_of = {self.as_of}", 'book = "book.csv"', keys, "[market.USD]"]
         for key, source in self.usd().items():
             if isinstance(source, pd.DataFrame):
                 source.to_csv(folder / f"{key}.csv", index=False)
             lines.append(f"{key} = '{f'{key}.csv' if isinstance(source, pd.DataFrame) else source}'")
-        (folder / "job.toml").write_text("\n".join([*lines, "".join(text.partition("[")[1:])]))
+        (folder / "job.toml").write_text("\n".join([*lines, bracket + tables]))
         return folder / "job.toml"
 
     def bermudans(self, count, years, spread_days=0, seed=0):

@@ -136,6 +136,7 @@ def speed_surface(driver: Floats, expiries: Floats, speeds: Floats, probabilitie
         )
         axes.set(xlabel=label, ylabel="Years")
         axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.figure.colorbar(
             mesh, cax=axes.inset_axes((1.04, 0, 0.05, 1)), extend="both", label="√SF, bp" if rates else "√SF, %"
         )

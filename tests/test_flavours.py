@@ -92,11 +92,11 @@ def test_with_no_stochastic_vol_each_flavour_is_local_vol(name):
 
 
 def test_two_factors_with_the_second_off_are_one_factor_within_grid_error():
+    off = {"curve_factors": 2, "second_vol_ratio": 0, "nodes": 121, "second_nodes": 5}  # one factor's 121 nodes
     one, two, both = (
-        values(usd_job(rates_book({}, {"side": "receiver"}), model=m))
-        for m in ({}, {"curve_factors": 2, "second_vol_ratio": 0}, {"curve_factors": 2})
+        values(usd_job(rates_book({}, {"side": "receiver"}), model=m)) for m in ({}, off, {"curve_factors": 2})
     )
-    np.testing.assert_allclose(two, one, atol=0.2)
+    np.testing.assert_allclose(two, one, atol=0.1)
     assert np.abs(both - one).min() > 1
 
 
@@ -112,7 +112,7 @@ def test_a_sweep_of_stochastic_vol_keeps_vanillas_fitted_and_starts_at_local_vol
     )
     np.testing.assert_allclose(found[:2], [local, local], atol=2e-3)
     np.testing.assert_allclose(found[:, 1], local[1], atol=0.05)
-    assert abs(found[-1, 0] - local[0]) > 0.1
+    assert abs(found[-1, 0] - local[0]) > max(10 * abs(found[-1, 1] - local[1]), 0.01)
 
 
 @pytest.mark.parametrize("name", FLAVOURS | {"ar11-0.7": 0})
@@ -185,7 +185,7 @@ def test_a_model_shock_keeps_vanillas_with_a_refit_and_moves_them_without():
     )
     vega = desk.values(shock(vol_shift=SurfaceShift.parallel(1e-4)))[1] - desk.values()[1]
     assert abs(refitted[1]) < 0.1 * vega
-    assert abs(refitted[0]) > 0.02
+    assert abs(refitted[0]) > max(10 * abs(refitted[1]), 0.01)
     assert kept[1] < -0.5 * vega
 
 

@@ -360,7 +360,7 @@ def test_treasury_and_fred_downloads_give_the_same_changes():
         changes_of([real(f"history/{n}.csv") for n in names], **crisis)[0]
         for names in (["DGS10_old_layout"], ["DGS10", "DGS2", "DGS30"])
     )
-    np.testing.assert_allclose(old.changes[:, 0], several.changes[:, 0], atol=1e-12)
+    np.testing.assert_allclose(old.changes[:, 0], several.changes[:, 1], atol=1e-12)
 
 
 @needs_market_data

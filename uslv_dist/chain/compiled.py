@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,11 +33,26 @@ def cache_folder() -> Path:
 
 
 def kernel(function: Function) -> Function:
-    """Compile without reordering arithmetic, so that a value does not depend on its place in a block."""
+    """Compile with no liberty to reorder or fuse arithmetic.
+
+    Given any, a value would depend on its place in a block, and on whether the kernel came from the cache.
+    """
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
     try:
-        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+        compiler = numba.njit(cache=True, nogil=True, error_model="numpy")
         return cast(Function, compiler(function))
     finally:
         config.CACHE_DIR = previous
+
+
+@intrinsic
+def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.fma(*values)
+
+    return numba.float64(numba.float64, numba.float64, numba.float64), build
+
+
+fma = cast(Callable[[float, float, float], float], _multiply_add)
+"""a·b + c in one instruction, for the hottest loops of kernels."""

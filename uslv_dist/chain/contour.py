@@ -11,7 +11,7 @@ The form is exact at λ = 0, so mass and the martingale are kept to rounding.
 import numpy as np
 
 from uslv_dist.arrays import Floats
-from uslv_dist.chain.compiled import kernel
+from uslv_dist.chain.compiled import fma, kernel
 
 FINE = np.array(
     [
@@ -113,16 +113,17 @@ def propagate_with_slopes(
         for i in range(size):
             link, a, b = time * down[i], inverse[i, k].real, inverse[i, k].imag
             for j in range(count):
-                x, y = payoffs[i, j] + link * real[i, j], link * imag[i, j]
-                real[i + 1, j], imag[i + 1, j] = a * x - b * y, a * y + b * x
+                x, y = fma(link, real[i, j], payoffs[i, j]), link * imag[i, j]
+                real[i + 1, j], imag[i + 1, j] = fma(a, x, -b * y), fma(a, y, b * x)
         for i in range(size - 1, -1, -1):
             a, b = time * up[i] * inverse[i, k].real, time * up[i] * inverse[i, k].imag
             weight = FINE[k, 1] * density[i, k]
             # time·A·v = pole·v − payoff, for v the solution just found
             scaled = weight * FINE[k, 0]
             for j in range(count):
-                x = real[i + 1, j] + a * real[i + 2, j] - b * imag[i + 2, j]
-                y = imag[i + 1, j] + a * imag[i + 2, j] + b * real[i + 2, j]
+                x = fma(-b, imag[i + 2, j], fma(a, real[i + 2, j], real[i + 1, j]))
+                y = fma(b, real[i + 2, j], fma(a, imag[i + 2, j], imag[i + 1, j]))
                 real[i + 1, j], imag[i + 1, j] = x, y
-                slopes[i, j] += scaled.real * x - scaled.imag * y - weight.real * payoffs[i, j]
+                total = fma(-weight.real, payoffs[i, j], slopes[i, j])
+                slopes[i, j] = fma(-scaled.imag, y, fma(scaled.real, x, total))
     return end, slopes

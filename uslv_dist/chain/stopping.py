@@ -8,7 +8,7 @@ that finishes takes the next problem.
 import numpy as np
 
 from uslv_dist.arrays import Floats, Ints
-from uslv_dist.chain.compiled import kernel
+from uslv_dist.chain.compiled import fma, kernel
 from uslv_dist.chain.contour import FAST, direct_term
 from uslv_dist.chain.smoothing import soft_max
 
@@ -42,21 +42,22 @@ def roll_lanes(down: Floats, up: Floats, work: Floats) -> None:
             below, above, w = down[i], up[i], work[i * _WIDTH :]
             for n in range(_LANES):
                 lower, upper = w[_NEXT + _VARIANCE + n] * below, w[_NEXT + _VARIANCE + n] * above
-                a = pole.real + lower + upper - lower * w[_LINK_RE + n]
-                b = lower * w[_LINK_IM + n] - pole.imag
-                norm = 1.0 / (a * a + b * b)
+                a = fma(-lower, w[_LINK_RE + n], pole.real + lower + upper)
+                b = fma(lower, w[_LINK_IM + n], -pole.imag)
+                norm = 1.0 / fma(a, a, b * b)
                 a, b = a * norm, b * norm
-                x, y = w[_NEXT + _VALUE + n] + lower * w[_PART_RE + n], lower * w[_PART_IM + n]
+                x, y = fma(lower, w[_PART_RE + n], w[_NEXT + _VALUE + n]), lower * w[_PART_IM + n]
                 w[_NEXT + _LINK_RE + n], w[_NEXT + _LINK_IM + n] = upper * a, upper * b
-                w[_NEXT + _PART_RE + n], w[_NEXT + _PART_IM + n] = a * x - b * y, a * y + b * x
+                w[_NEXT + _PART_RE + n], w[_NEXT + _PART_IM + n] = fma(a, x, -b * y), fma(a, y, b * x)
         for i in range(size, 0, -1):
             w = work[i * _WIDTH :]
             for n in range(_LANES):
                 a, b = w[_LINK_RE + n], w[_LINK_IM + n]
                 c, d = w[_NEXT + _PART_RE + n], w[_NEXT + _PART_IM + n]
-                x, y = w[_PART_RE + n] + a * c - b * d, w[_PART_IM + n] + a * d + b * c
+                x, y = fma(-b, d, fma(a, c, w[_PART_RE + n])), fma(b, c, fma(a, d, w[_PART_IM + n]))
                 w[_PART_RE + n], w[_PART_IM + n] = x, y
-                w[_ROLLED + n] = (w[_ROLLED + n] if k else direct * w[_VALUE + n]) + residue.real * x - residue.imag * y
+                total = w[_ROLLED + n] if k else direct * w[_VALUE + n]
+                w[_ROLLED + n] = fma(-residue.imag, y, fma(residue.real, x, total))
 
 
 @kernel

@@ -14,7 +14,7 @@ from uslv_dist.runtime.cluster import Where, connect
 from uslv_dist.runtime.executor import Executor
 from uslv_dist.samples import books
 
-RUNS = [(100_000, 200, 2), (100_000, 200, 1), (10_000, 200, 2), (10_000, 2000, 2)]
+RUNS = [(100_000, 200, 2), (100_000, 200, 1), (10_000, 200, 2), (10_000, 100, 2), (10_000, 1000, 2)]
 RATES = ["bermudan"] * 7 + ["swaption"] * 4 + ["swap"] * 6 + ["cap", "floor", "callable_bond"]
 SPOT = ["european"] * 17 + ["american", "digital", "barrier"]
 
@@ -64,10 +64,10 @@ def run(data):
         ["Trades", "Scenarios", "Workers", "Time", "Tasks", "Client, MB", "Worker, MB", "report.html, MB"],
         rows,
     )
-    (large, record), (single, _), (small, _), (long, _) = runs
+    (large, record), (single, _), (small, _), (short, _), (long, _) = runs
     print(
         f"\nTen times the trades: {large / small:.1f}×. Ten times the scenarios: "
-        f"{long / small:.1f}×. Two workers against one: {single / large:.2f}×."
+        f"{long / short:.1f}×. Two workers against one: {single / large:.2f}×."
     )
     cost, task = scheduler_seconds_per_task(), 2 * record["timings"]["revaluing"] / record["counts"]["tasks"]
     print(

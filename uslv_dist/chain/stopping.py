@@ -36,11 +36,12 @@ def new_work(size: int) -> Floats:
 def roll_lanes(down: Floats, up: Floats, work: Floats) -> None:
     """Each lane's values, rolled back by its variance field, into its rolled field."""
     size, direct = len(down), direct_term(FAST)
+    lanes = np.uint64(min(LANES, len(work)))  # given a constant, LLVM unrolls the loops and does not vectorise them
     for k in range(len(FAST)):
         pole, residue = FAST[k, 0], FAST[k, 1]
         for i in range(size):
             below, above, w = down[i], up[i], work[i * _WIDTH :]
-            for n in range(_LANES):
+            for n in range(lanes):
                 lower, upper = w[_NEXT + _VARIANCE + n] * below, w[_NEXT + _VARIANCE + n] * above
                 a = fma(-lower, w[_LINK_RE + n], pole.real + lower + upper)
                 b = fma(lower, w[_LINK_IM + n], -pole.imag)
@@ -51,7 +52,7 @@ def roll_lanes(down: Floats, up: Floats, work: Floats) -> None:
                 w[_NEXT + _PART_RE + n], w[_NEXT + _PART_IM + n] = fma(a, x, -b * y), fma(a, y, b * x)
         for i in range(size, 0, -1):
             w = work[i * _WIDTH :]
-            for n in range(_LANES):
+            for n in range(lanes):
                 a, b = w[_LINK_RE + n], w[_LINK_IM + n]
                 c, d = w[_NEXT + _PART_RE + n], w[_NEXT + _PART_IM + n]
                 x, y = fma(-b, d, fma(a, c, w[_PART_RE + n])), fma(b, c, fma(a, d, w[_PART_IM + n]))

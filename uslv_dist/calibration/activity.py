@@ -30,7 +30,6 @@ class ActivityFit:
     times: Floats
     speeds: Floats
     """(step, clock, node)."""
-    log_anchors: list[Floats]
     ends: list[Floats]
     """The joint distribution at each smile."""
 
@@ -39,7 +38,7 @@ def fit_activity(joint: JointChain, intervals: list[Interval], expiries: Floats,
     local_start = np.eye(1, joint.grid.size, joint.grid.origin)
     start = np.eye(1, joint.vol_states, joint.vol_states // 2).T * local_start
     times: list[float] = []
-    speeds, anchors, ends = [], [], []
+    speeds, ends = [], []
     for interval, expiry, (log_anchors, local_end) in zip(intervals, expiries, local, strict=True):
         steps = _steps(joint, interval.length, first=not times)
         # Aiming at the local-vol prices keeps a quote that no model can fit from distorting q.
@@ -51,10 +50,9 @@ def fit_activity(joint: JointChain, intervals: list[Interval], expiries: Floats,
         log_anchors, start = _tweak(target, run, log_anchors, end, target.errors(local_end)[1][:, None] * slopes)
         times += [*(expiry - interval.length + np.cumsum(steps[:-1])), expiry]
         speeds.append(adjustments * interval.speeds(log_anchors))
-        anchors.append(log_anchors)
         ends.append(start)
         local_start = local_end
-    return ActivityFit(np.array(times), np.concatenate(speeds), anchors, ends)
+    return ActivityFit(np.array(times), np.concatenate(speeds), ends)
 
 
 def _steps(joint: JointChain, length: float, first: bool) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from uslv_dist.arrays import Floats
 from uslv_dist.calibration.design import Design
 from uslv_dist.calibration.interval import intervals_of
+from uslv_dist.calibration.quotes import Quotes
 from uslv_dist.market import Market
 from uslv_dist.models import build_dynamics
 from uslv_dist.models.settings import ModelSettings, parameter_range
@@ -23,9 +24,7 @@ def fit_parameters(design: Design, market: Market, settings: ModelSettings) -> M
     if settings.prior_speed_factors:
         given = np.array([interval.basis.sum(axis=0) for interval in intervals])
     else:
-        given = np.array(
-            [interval.speeds(_flat_smile(design, market, settings, k)) for k, interval in enumerate(intervals)]
-        )
+        given = np.array([interval.speeds(_flat_smile(design, quotes, k)) for k, interval in enumerate(intervals)])
     levels = 0 if settings.prior_speed_factors else len(intervals)
 
     def trial(point: Floats) -> ModelSettings:
@@ -42,9 +41,8 @@ def fit_parameters(design: Design, market: Market, settings: ModelSettings) -> M
     return trial(least_squares(errors, start, bounds=(low, high), diff_step=1e-4, max_nfev=40, gtol=1e-12).x)
 
 
-def _flat_smile(design: Design, market: Market, settings: ModelSettings, smile: int) -> Floats:
+def _flat_smile(design: Design, quotes: Quotes, smile: int) -> Floats:
     """The design's guess, with the part that comes from the smile taken out."""
-    quotes = design.quotes(market, settings)
     rows, anchors = quotes.rows[smile], design.anchors[design.rows[smile]]
     vols = quotes.vol[rows]
     if len(anchors) != len(vols):

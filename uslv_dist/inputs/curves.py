@@ -7,7 +7,7 @@ import numpy as np
 
 from uslv_dist.arrays import DAYS_PER_YEAR, Floats, Ints
 from uslv_dist.inputs.cells import header_key, parse_tenor
-from uslv_dist.inputs.files import Files
+from uslv_dist.inputs.files import HEADER_SEARCH_ROWS, Files
 from uslv_dist.inputs.findings import refuse
 from uslv_dist.inputs.ore import OreQuotes, headerless, is_dated_row
 from uslv_dist.inputs.spec import Source
@@ -126,10 +126,10 @@ class CurveReader:
                 if flow.end > flow.start and flow.floating:
                     found.append(_ParQuote(self._label(label), [flow._replace(pay=flow.end)], rate, row))
 
-        unfixed = CurveReader(self.files, LegBuilder(conventions, self.today))
+        unfixed = LegBuilder(conventions, self.today)
         for (lag,), row in quotes.matching(rf"MM/RATE/{currency}/{index}(\d+)D/{term}"):
             start = self._after(int(lag))
-            flow = unfixed.legs.period(start, rolled(term, start, row), 1.0, 0.0, conventions.float_day_count, -1.0)
+            flow = unfixed.period(start, rolled(term, start, row), 1.0, 0.0, conventions.float_day_count, -1.0)
             found.append(_ParQuote(self._label(term), [flow._replace(pay=flow.end)], row.rate("value"), row))
         for (wait,), row in quotes.matching(rf"FRA/RATE/{currency}/(\w+)/{term}"):
             start = rolled(wait, self.spot, row)
@@ -202,7 +202,7 @@ def read_fixings(files: Files, source: Source, index: str) -> tuple[Ints, Floats
     """The index's fixings up to the valuation date, by days from it. ORE's headerless layout is read too."""
     has_header = with_columns(["date"], ["rate", "rate_pct"])
     name, separator, rows = files.readings(source, "fixings", lambda cells: has_header(cells) or is_dated_row(cells))
-    place = next((i for i, (_, cells) in enumerate(rows[:100]) if has_header(cells)), None)
+    place = next((i for i, (_, cells) in enumerate(rows[:HEADER_SEARCH_ROWS]) if has_header(cells)), None)
     if place is None:
         table = headerless(files, name, separator, rows, ["date", "index", "rate"])
     else:

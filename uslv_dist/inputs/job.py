@@ -21,7 +21,7 @@ from uslv_dist.inputs.stresses import StressReader
 from uslv_dist.inputs.validation import nearest, read_toml, validated
 from uslv_dist.inputs.var_sets import VarReader
 from uslv_dist.limits import MAX_CELLS, MAX_SCENARIOS
-from uslv_dist.market import Market, RatesMarket
+from uslv_dist.market import Market, RatesMarket, currencies_in
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.risk.currencies import Conversion, conversions
 from uslv_dist.risk.scenarios import BASE, ScenarioSet
@@ -194,9 +194,7 @@ class _Loader:
 
     def read_scenarios(self) -> None:
         inputs = self.inputs
-        currencies = list(
-            dict.fromkeys(c for m in inputs.markets.values() for c in (m.currency, getattr(m, "foreign", "")) if c)
-        )
+        currencies = currencies_in(inputs.markets.values())
         kinds = dict.fromkeys(currencies, "currency") | {name: spec.kind for name, spec in self.spec.market.items()}
         names = FactorNames(
             self.name, kinds | {name: getattr(m, "kind", "rates") for name, m in inputs.markets.items()}

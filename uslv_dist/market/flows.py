@@ -52,7 +52,3 @@ class Flows:
         """The distinct days, and each entry of `days` as a place among them."""
         distinct, places = np.unique(self.days, return_inverse=True)
         return distinct, places.reshape(self.days.shape)
-
-    @property
-    def annuity(self) -> Floats:
-        return np.asarray(self.amounts[2])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uslv_dist.arrays import Bools, Floats, Ints, offsets_of, take_rows
+from uslv_dist.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, offsets_of, take_rows
 from uslv_dist.market.flows import Flows
 
 
@@ -72,6 +72,11 @@ class RatesBlock:
     def has_formula(self) -> Bools:
         return np.asarray(self.terms[4] > 0)
 
+    @property
+    def first_exercise(self) -> Floats:
+        """In years. Every trade must have a right."""
+        return np.asarray(self.rights[0][self.right_offsets[:-1]] / DAYS_PER_YEAR)
+
 
 EUROPEAN, AMERICAN, DIGITAL, KNOCK_OUT, KNOCK_IN = range(5)
 
@@ -116,6 +121,11 @@ class SpotBlock:
     @property
     def has_formula(self) -> Bools:
         return np.asarray(self.terms[0] == EUROPEAN)
+
+    @property
+    def first_exercise(self) -> Floats:
+        """In years. An American counts from its expiry."""
+        return np.asarray(self.terms[4])
 
     def as_vanillas(self) -> "SpotBlock":
         """One unit of the European with each trade's side, strike and expiry."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from uslv_dist.products.trade import SPOT_PRODUCTS
 from uslv_dist.report import charts
 from uslv_dist.report.blocks import Block, Column, Section, count, heat_map, pivot, table
 from uslv_dist.report.formats import bump, money, percent
@@ -53,7 +54,7 @@ class RiskSections:
         if totals.empty:
             return totals
         trades = self.frames.trades
-        spot = set(trades.loc[trades["product"].isin(["european", "american", "digital", "barrier"]), "underlying"])
+        spot = set(trades.loc[trades["product"].isin(SPOT_PRODUCTS), "underlying"])
         return totals.assign(
             bump=[bump(factor, shift, spot) for factor, shift in zip(totals["factor"], totals["shift"], strict=True)]
         )

@@ -11,7 +11,7 @@ import numpy as np
 from uslv_dist.arrays import BP
 from uslv_dist.digest import digest
 from uslv_dist.errors import ModelError
-from uslv_dist.market import Market, RatesMarket, SpotMarket
+from uslv_dist.market import Market, RatesMarket, SpotMarket, currencies_in
 from uslv_dist.market.calendars import Tenor, add_business_days
 from uslv_dist.market.shifts import SurfaceShift, TermShift
 from uslv_dist.market.shock import Move, Shock, Sticky
@@ -156,9 +156,8 @@ def _both(size: float) -> tuple[float, float]:
 
 
 def _curves(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivity]:
-    currencies = [name for market in markets for name in (market.currency, getattr(market, "foreign", "")) if name]
     for currency, (label, tent, start, _) in product(
-        dict.fromkeys(currencies), [_PARALLEL, *_tents(bumps.curve_tenors, bumps.buckets)]
+        currencies_in(markets), [_PARALLEL, *_tents(bumps.curve_tenors, bumps.buckets)]
     ):
         shifts = [TermShift(tent.times, tuple(size * v for v in tent.values)) for size in _both(bumps.curve_size)]
         moves = [Move(currency, curve=shift) for shift in shifts]

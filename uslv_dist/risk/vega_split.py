@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from uslv_dist.arrays import DAYS_PER_YEAR, Floats
+from uslv_dist.arrays import Floats
 from uslv_dist.calibration.state import State
 from uslv_dist.market import Market
-from uslv_dist.products.blocks import Block, RatesBlock
+from uslv_dist.products.blocks import Block
 
 
 def spanned_shares(block: Block, market: Market, state: State) -> Floats:
@@ -14,12 +14,8 @@ def spanned_shares(block: Block, market: Market, state: State) -> Floats:
     v is the instantaneous variance of the short rate, or of the log spot. The share is 1 in a local-vol
     model, where the driver x alone says what v is.
     """
-    if isinstance(block, RatesBlock):
-        times = block.rights[0][block.right_offsets[:-1]] / DAYS_PER_YEAR
-    else:
-        times = block.terms[4]
     shares = [_share(market, state, interval) for interval in range(len(state.times))]
-    return np.asarray(np.interp(times, state.times, shares))
+    return np.asarray(np.interp(block.first_exercise, state.times, shares))
 
 
 def _share(market: Market, state: State, interval: int) -> float:

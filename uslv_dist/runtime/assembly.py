@@ -81,7 +81,7 @@ class Assembly:
             self.base[group.trades] = piece.values[0]
             self.base_reasons |= dict.fromkeys(group.trades[np.isnan(piece.values[0])].tolist(), piece.reasons[0])
         currency = np.array([currencies.get(position.currency, 0) for position in positions])
-        self.base_converted = self.base * np.array([one.rate for one in self.frame.conversions])[currency]
+        self.base_converted = self.base * self.frame.rates[currency]
         members = np.concatenate([np.zeros(0, np.int64), *(group.trades for group in plan.groups)])
         BookLayout(self.base, currency, offsets_of([len(g.trades) for g in plan.groups]), members, self.tree).save(
             self.frame

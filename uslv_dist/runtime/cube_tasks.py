@@ -34,6 +34,11 @@ class Frame:
     def cube(self) -> str:
         return f"{self.folder}/cube"
 
+    @property
+    def rates(self) -> Floats:
+        """Today's, by currency."""
+        return np.array([conversion.rate for conversion in self.conversions])
+
     def read(self, spec: ArraySpec, *spans: range) -> np.ndarray:
         return spec.read(Store(self.url).storage, self.cube, *spans)
 
@@ -95,7 +100,7 @@ def assemble_slab(
         for row in (row for row in range(start, stop) if piece.reasons[row - first]):
             missing = np.isnan(piece.values[row - first]) & ~np.isnan(layout.base[trades])
             failures += _failure(row, group, missing, trades, piece.reasons[row - first])
-    today = np.array([conversion.rate for conversion in frame.conversions])
+    today = frame.rates
     rates = (
         rates_under([s for part in parts for s in part.shocks()], list(frame.conversions))
         if parts
@@ -139,7 +144,7 @@ def combine_bumps(
             change[:, trades] = piece.values[row : row + len(change)] - layout.base[trades]
             missing = np.isnan(change[:, trades]).any(axis=0) & ~np.isnan(layout.base[trades])
             failures += _failure(place, group, missing, trades, max(piece.reasons[row : row + len(change)], key=len))
-    today = np.array([conversion.rate for conversion in frame.conversions])[layout.currency]
+    today = frame.rates[layout.currency]
     own, converted = np.empty((2, 2, len(places), len(today)))
     for i, (change, (delta, gamma, rates)) in enumerate(zip(changes, weights, strict=True)):
         moved = change * rates[:, layout.currency] + layout.base * (rates[:, layout.currency] - today)
@@ -163,10 +168,7 @@ def attribute_tails(
     """Each trade's part in each tail's ES, and whether the trade failed in any of the scenarios."""
     layout, height = _layout(frame.url, frame.folder), frame.npv.chunks[0]
     currency = layout.currency[trades.start : trades.stop]
-    base = (
-        layout.base[trades.start : trades.stop]
-        * np.array([conversion.rate for conversion in frame.conversions])[currency]
-    )
+    base = layout.base[trades.start : trades.stop] * frame.rates[currency]
     wanted = np.array(rows) if any_failed else rows.start + np.concatenate([tail.worst for tail in tails])
     parts, failed = np.zeros((len(tails), len(trades))), np.zeros(len(trades), bool)
     for slab in np.unique(wanted // height).tolist():

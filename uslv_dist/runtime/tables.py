@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from uslv_dist.arrays import BP, DAYS_PER_YEAR
+from uslv_dist.arrays import BP
 from uslv_dist.market import SpotMarket
 from uslv_dist.market.records import QuoteRecord
 from uslv_dist.pricing.warnings import extrapolated_strikes
-from uslv_dist.products.blocks import RatesBlock
 from uslv_dist.runtime.assembly import Assembly
 from uslv_dist.runtime.plan import Plan, TradeGroup
 from uslv_dist.runtime.tasks import Calibrated
@@ -26,10 +25,7 @@ def calibration_rows(plan: Plan, calibrated: dict[str, Calibrated]) -> list[tupl
         ]
         return label, *numbers, (numbers[4] - numbers[3]) / BP, record.status, record.reason
 
-    ordered = sorted(
-        plan.models.values(),
-        key=lambda m: (m.label.rpartition("/")[0] if m.rung else m.label, m.rung.maturity if m.rung else 0),
-    )
+    ordered = sorted(plan.models.values(), key=lambda m: (m.family, m.rung.maturity if m.rung else 0))
     rows = [row(model.label, record) for model in ordered for record in calibrated[model.label].records]
     for name, market in plan.inputs.markets.items():
         rows += [row(f"{name}/{record.kind}s", record) for record in market.records]
@@ -62,9 +58,7 @@ def _warnings(group: TradeGroup, calibrated: dict[str, Calibrated]) -> Iterator[
         yield trade, "its strike is outside the quoted smile, which is extrapolated"
     on_chain = ~(block.has_formula & (model.settings.europeans == "market"))
     first = model.settings.earliest_expiry(rates=model.rung is not None)
-    times = (
-        block.rights[0][block.right_offsets[:-1]] / DAYS_PER_YEAR if isinstance(block, RatesBlock) else block.terms[4]
-    )
+    times = block.first_exercise
     for trade in group.trades[on_chain & (times < first - 0.02)].tolist():
         yield trade, "can be exercised before the model's first_expiry, where no smile is fitted"
     if isinstance(market, SpotMarket) and market.smiles is not None:
@@ -81,7 +75,7 @@ def write_models(writer: CubeWriter, plan: Plan, calibrated: dict[str, Calibrate
     for group in (group for group in plan.groups if group.ref.model):
         served[group.ref.label] += len(group.trades)
     busiest = sorted(served, key=lambda label: -served[label])
-    families = [label.rpartition("/")[0] if plan.models[label].rung else label for label in busiest]
+    families = [plan.models[label].family for label in busiest]
     turns = {label: families[:place].count(families[place]) for place, label in enumerate(busiest)}
     shown = [label for label in sorted(busiest, key=turns.__getitem__) if calibrated[label].picture][:_PICTURES]
     for place, label in enumerate(shown):

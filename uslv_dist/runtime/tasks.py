@@ -42,6 +42,11 @@ class ModelRef:
     source: str | None = None
     """Another store that holds this state."""
 
+    @property
+    def family(self) -> str:
+        """The label without its rung."""
+        return self.label.rpartition("/")[0] if self.rung else self.label
+
 
 @dataclass(frozen=True)
 class BlockRef:

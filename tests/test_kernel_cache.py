@@ -3,13 +3,16 @@
 import json
 import os
 import platform
+import re
 import subprocess
 import sys
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 
 from tests.support import flip_byte
+from uslv_dist.chain import compiled
 
 pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="the other CPU is an old x86-64")
 
@@ -84,3 +87,12 @@ def test_a_file_that_is_damaged_or_for_another_cpu_is_compiled_again(start, tmp_
     mine.mkdir()  # it can now be neither read nor written
     assert answer(start()) == COMPILED
     assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_a_kernel_is_keyed_by_the_source_of_all_that_it_can_call():
+    folder = Path(compiled.__file__).parent
+    assert (folder / "contour.py").read_bytes() in compiled._sources("stopping")  # through chain.rolling
+    assert (folder / "gaussian.py").read_bytes() not in compiled._sources("stopping")
+    for path in folder.glob("*.py"):
+        text = path.read_text()
+        assert "@kernel" not in text or not re.search(r"import uslv_dist|from uslv_dist.chain import|from \.", text)

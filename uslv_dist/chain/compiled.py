@@ -1,4 +1,4 @@
-"""Compilation of kernels, cached on disk in a folder keyed by their source and their compiler.
+"""Compilation of kernels, cached on disk by their source, that of their callees, and their compiler.
 
 Numba's own cache goes stale when a callee in another file changes, and fails on a read-only install.
 Within the folder, `kernel_cache` keeps the code for different CPUs apart.
@@ -6,6 +6,7 @@ Within the folder, `kernel_cache` keeps the code for different CPUs apart.
 
 import hashlib
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -33,10 +34,24 @@ def _compiler() -> str:
 
 
 @cache
+def _sources(module: str) -> frozenset[bytes]:
+    """The text of a module of this package, and of all those of the package that it imports, however indirectly."""
+    text = (Path(__file__).parent / f"{module}.py").read_bytes()
+    imported = [name.decode() for name in re.findall(rb"^from uslv_dist\.chain\.(\w+) import", text, re.MULTILINE)]
+    return frozenset([text]).union(*map(_sources, imported))
+
+
+def _source_key(function: Callable[..., Any]) -> str:
+    """A hash of all that a kernel can call. A kernel's module must import its callees by their own names."""
+    package, _, module = function.__module__.rpartition(".")
+    sources = _sources(module if package == __package__ else "compiled")
+    return hashlib.sha256(b"".join(sorted(sources))).hexdigest()[:16]
+
+
+@cache
 def cache_folder() -> Path:
     """`USLV_CACHE_DIR`, else the user's cache folder, else a fresh temporary one."""
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    name = hashlib.sha256(source + _compiler().encode()).hexdigest()[:16]
+    name = hashlib.sha256(_compiler().encode()).hexdigest()[:16]
     home = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "uslv-dist"
     try:
         folder = Path(os.environ.get("USLV_CACHE_DIR") or home).expanduser() / name
@@ -56,7 +71,7 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
     try:
-        compiled._cache = KernelCache(function)  # where `cache=True` would put Numba's own
+        compiled._cache = KernelCache(function, _source_key(function))  # where `cache=True` would put Numba's own
     finally:
         config.CACHE_DIR = previous
     return cast(Function, compiled)

@@ -22,9 +22,10 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 class KernelCache(FunctionCache):
     """Numba's cache of one function, kept in our files."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], source_key: str) -> None:
         super().__init__(function)
-        self._cache_file = _Files(Path(self.cache_path), f"{function.__module__}.{function.__name__}")
+        folder = Path(self.cache_path).parent  # without Numba's own subfolder, which is named after the install's path
+        self._cache_file = _Files(folder, f"{function.__module__}.{function.__name__}-{source_key}")
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # a full disk costs the next process a compilation, and no more

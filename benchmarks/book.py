@@ -53,6 +53,10 @@ def run(data):
         ["Engine", "Per trade and scenario", "Against ours", "Worst grid error, bp"],
         [(name, duration(seconds), times(seconds / ours), f"{error:.2f}") for name, seconds, error in rows],
     )
+    show_stages(usage, record)
+
+
+def show_stages(usage, record):
     print(f"\nOur run took {duration(usage.cpu_seconds)} of CPU time, and {duration(usage.seconds)} on the clock.")
     stages = {"imports and exit": usage.seconds - sum(record["timings"].values())} | record["timings"]
     show(

@@ -15,7 +15,7 @@ def flat(rate):
 def bermudans(book, market):
     """The trades of `Data.bermudans`, on quarterly points of our market's curve."""
     today = ql.Settings.instance().evaluationDate = ql.Date.from_date(market.as_of)
-    days = np.arange(0, 25 * 365, 91)
+    days = np.arange(0, 32 * 365, 91)
     curve = ql.DiscountCurve([today + int(n) for n in days], market.curve.discount(days / 365).tolist(), BASIS)
     return [Bermudan(trade, ql.YieldTermStructureHandle(curve)) for trade in book.itertuples()]
 

@@ -1,5 +1,7 @@
 """Array aliases, units, and ragged tables."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -30,5 +32,18 @@ def take_rows(offsets: Ints, rows: Ints) -> tuple[Ints, Ints]:
 
 
 def row_sums(offsets: Ints, values: Floats) -> Floats:
-    """Each row is summed alone and in order, so its sum does not depend on the other rows."""
-    return np.bincount(owners(offsets), values, len(offsets) - 1).astype(float, copy=False)
+    """Along the last dimension. Each row is summed alone and in order, so its sum does not depend on the other rows."""
+    rows, leading = len(offsets) - 1, values.shape[:-1]
+    if not leading:
+        return np.bincount(owners(offsets), values, rows).astype(float, copy=False)
+    count = math.prod(leading)
+    places = owners(offsets) + rows * np.arange(count)[:, None]
+    return np.bincount(places.ravel(), values.ravel(), rows * count).astype(float, copy=False).reshape(*leading, rows)
+
+
+def with_columns(values: Floats, columns: Ints | Bools, replacements: Floats) -> Floats:
+    """A copy with some places of the last dimension replaced. Either may have leading dimensions that the other lacks."""
+    leading = np.broadcast_shapes(values.shape[:-1], replacements.shape[:-1])
+    changed = np.array(np.broadcast_to(values, (*leading, values.shape[-1])), order="C")
+    changed[..., columns] = replacements
+    return changed

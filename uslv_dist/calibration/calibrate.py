@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from uslv_dist.arrays import Floats
+from uslv_dist.arrays import Bools, Floats
 from uslv_dist.calibration.activity import fit_activity
 from uslv_dist.calibration.design import Design, design_model
 from uslv_dist.calibration.dilaton import fit_dilaton
@@ -24,7 +24,7 @@ from uslv_dist.models.settings import CURVE_SETTINGS, ModelSettings
 
 _SMALL_MOVE, _LARGE_MOVE = 0.05, 0.3
 """As `_size_of_move` measures them."""
-_CLOSE_FIT = 0.001
+CLOSE_FIT = 0.001
 """Of vol, near the money."""
 
 
@@ -68,13 +68,19 @@ def recalibrate(base: State, market: Market, settings: ModelSettings) -> State:
     design, quotes = base.bumped_design, base.design.quotes(market, settings)
     if design.strip is None or (move := _size_of_move(base.quotes, quotes)) < _SMALL_MOVE:
         return _fit(design, market, settings, base.log_anchors, None, quotes)
-    has_lost_quotes = design.strip.causes or any(record.reason == BEYOND_REACH for record in base.design.dropped)
-    if move < _LARGE_MOVE and not has_lost_quotes:
+    if keeps_design(base, move):
         state = _fit(design, market, settings, base.log_anchors, None, quotes)
-        if state.core_miss[0] <= max(2 * base.core_miss[0], _CLOSE_FIT):
+        if state.core_miss[0] <= max(2 * base.core_miss[0], CLOSE_FIT):
             return state
     fresh = _attainable(design_model(market, settings, design.strip.rung), market, settings)
     return _fit(replace(fresh, dropped=()), market, settings.model_copy(update={"calibration": "fused"}), None, None)
+
+
+def keeps_design(base: State, move: Floats | float) -> Bools:
+    """Whether a strip's grid and anchors may serve after a move of this size, as `_size_of_move` has it."""
+    assert base.design.strip is not None
+    has_lost_quotes = base.design.strip.causes or any(record.reason == BEYOND_REACH for record in base.design.dropped)
+    return np.asarray(move < (_SMALL_MOVE if has_lost_quotes else _LARGE_MOVE))
 
 
 def _size_of_move(before: Quotes, after: Quotes) -> float:

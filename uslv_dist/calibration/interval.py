@@ -54,14 +54,7 @@ def intervals_of(design: Design, market: Market, settings: ModelSettings, quotes
         raise ModelError("the model's first expiry has passed")
     pace = design.pace(market, settings, starts)
     payoffs = positive_part(quotes.constant[:, None] + np.dot(quotes.slope, design.grid.nodes), design.grid)
-    prices, vegas = quotes.price_and_vega
-    # Log prices are near linear in log SFs, however far out. Where not all can be fitted the wings give
-    # way, and a quote that a shock has pushed beyond the reach of the arithmetic fades out.
-    distance = quotes.distance
-    weights = (
-        quotes.weights * np.minimum(FIRM / quotes.tolerance, 1.0) / (1 + (distance / 2) ** 2 + (distance / 5) ** 16)
-    )
-    scales = weights * prices / (vegas + 1e-300) / quotes.vol[quotes.central][quotes.smile]
+    prices, scales = quotes.price_and_vega[0], quotes.scales
     return [
         Interval(
             float(quotes.times[k] - starts[k]),

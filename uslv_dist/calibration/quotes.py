@@ -7,6 +7,7 @@ import numpy as np
 
 from uslv_dist.arrays import Bools, Floats, Ints, owners
 from uslv_dist.market.formulas import implied_deviation, time_value
+from uslv_dist.market.smiles import FIRM
 
 _FADED_WEIGHT = 1e-6
 
@@ -15,7 +16,8 @@ _FADED_WEIGHT = 1e-6
 class Quotes:
     """Smile `k` is the rows `offsets[k]:offsets[k + 1]`, in rising order of strike.
 
-    A quote pays `max(constant + slope·x, 0)`, deflated, and is worth `numeraire` × its formula.
+    A quote pays `max(constant + slope·x, 0)`, deflated, and is worth `numeraire` × its formula. On a stack of markets,
+    arrays by quote may have a leading dimension of scenarios.
     """
 
     times: Floats
@@ -34,6 +36,8 @@ class Quotes:
     """From 0 for a quote that counts in full to 1 for one that has faded out of the fit. None is 0 for all."""
     near_bounds: Bools | None = None
     """Whether the model's bounds on rates would explain a miss. None where that is not known."""
+    known_central: Ints | None = None
+    """`central`, if it is to be that of other quotes. A stack has the base's."""
 
     @cached_property
     def weights(self) -> Floats:
@@ -42,8 +46,8 @@ class Quotes:
         It therefore fades in the log of its weight, from 1 to well below that penalty.
         """
         if self.fading is None:
-            return np.ones(len(self.vol))
-        return np.asarray(_FADED_WEIGHT ** (self.fading**2 * (3 - 2 * self.fading)))
+            return np.ones(self.vol.shape)
+        return np.asarray(np.exp(np.log(_FADED_WEIGHT) * self.fading**2 * (3 - 2 * self.fading)))
 
     @cached_property
     def smile(self) -> Ints:
@@ -62,11 +66,13 @@ class Quotes:
     @cached_property
     def outward(self) -> Floats:
         """The slope of the call at each strike, which rises with the driver."""
-        return np.asarray(np.where(self.strike < self.forward, -1.0, 1.0)[:, None] * self.slope)
+        return np.asarray(np.where(self.strike < self.forward, -1.0, 1.0)[..., None] * self.slope)
 
     @cached_property
     def central(self) -> Ints:
         """The quote of each smile that is nearest the money."""
+        if self.known_central is not None:
+            return self.known_central
         return np.lexsort((np.abs(self.distance), self.smile))[self.offsets[:-1]]
 
     @cached_property
@@ -74,6 +80,24 @@ class Quotes:
         root = np.sqrt(self.times)[self.smile]
         value, slope = time_value(self.forward, self.strike, self.vol * root, self.lognormal)
         return self.numeraire * value, self.numeraire * slope * root
+
+    @cached_property
+    def scales(self) -> Floats:
+        """What turns log(model price / price) into an error in vol, weighted, as a share of the central vol.
+
+        Log prices are near linear in log SFs, however far out. Where not all can be fitted the wings give way, and
+        a quote that a shock has pushed beyond the reach of the arithmetic fades out.
+        """
+        (prices, vegas), squared = self.price_and_vega, self.distance**2
+        remoteness = squared / 4 + np.square(np.square(np.square(squared / 25)))  # the second is (distance / 5)¹⁶
+        weights = self.weights * np.minimum(FIRM / self.tolerance, 1.0) / (1 + remoteness)
+        return np.asarray(weights * prices / (vegas + 1e-300) / self.vol.take(self.central[self.smile], -1))
+
+    def misses(self, model_prices: Floats) -> Floats:
+        """By how much vol each quote is missed beyond its tolerance, to first order in the log price."""
+        prices, vegas = self.price_and_vega
+        errors = prices / (vegas + 1e-300) * np.log((np.maximum(model_prices, 0) + 1e-14) / (prices + 1e-14))
+        return np.asarray(np.maximum(np.abs(errors) - self.tolerance, 0.0))
 
     def implied_vols(self, prices: Floats) -> Floats:
         deviation = implied_deviation(self.forward, self.strike, prices / self.numeraire, self.lognormal)

@@ -62,10 +62,7 @@ class State:
 
     @cached_property
     def misses(self) -> Floats:
-        """By how much vol each quote is missed beyond its tolerance, to first order in the log price."""
-        prices, vegas = self.quotes.price_and_vega
-        errors = prices / (vegas + 1e-300) * np.log((np.maximum(self.model_prices, 0) + 1e-14) / (prices + 1e-14))
-        return np.asarray(np.maximum(np.abs(errors) - self.quotes.tolerance, 0.0))
+        return self.quotes.misses(self.model_prices)
 
     @cached_property
     def _core(self) -> Bools:

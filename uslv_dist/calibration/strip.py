@@ -51,30 +51,31 @@ class Strip:
         )
         return -floating / annuity, annuity
 
-    def quotes(self, market: RatesMarket, deflator: Deflator) -> Quotes:
-        smile, offsets = owners(self.offsets), self.swaps.offsets
-        projection = market.project(self.swaps)
-        forward, annuity = self.forwards(market, projection)
-        drift = forward - self.forwards(market.smiles_from)[0] if market.smiles_from else np.zeros(len(forward))
-        vol = market.swaption_vol(self.expiry_days[smile], self.tenors[smile], self.moneyness + drift[smile])
-        if np.isnan(vol).any():
+    def quotes(self, market: RatesMarket, deflator: Deflator, central: Ints | None = None) -> Quotes:
+        """A stack of markets needs the base's `central` quotes."""
+        smile, projection = owners(self.offsets), market.project(self.swaps)
+        forward, annuity = (by_swap.take(smile, -1) for by_swap in self.forwards(market, projection))
+        drift = forward - self.forwards(market.smiles_from)[0][smile] if market.smiles_from else 0.0
+        vol = market.swaption_vol(self.expiry_days[smile], self.tenors[smile], self.moneyness + drift)
+        if vol.ndim == 1 and np.isnan(vol).any():
             raise ModelError("a swaption vol is zero or negative")
-        _, floating_slope, annuity_slope = deflator.deflate(market, self.swaps, projection)
-        floating_slope, annuity_slope = (
-            np.add.reduceat(rows, offsets[:-1]) for rows in (floating_slope, annuity_slope)
-        )
-        strike, receiver = forward[smile] + self.moneyness, np.where(self.moneyness < 0, 1.0, -1.0)
+        strike, receiver, slopes = forward + self.moneyness, np.where(self.moneyness < 0, 1.0, -1.0), []
+        for factor in range(deflator.settings.curve_factors):
+            by_flow = deflator.slopes(self.swaps, projection, factor)
+            floating_slope, annuity_slope = (row_sums(self.swaps.offsets, rows).take(smile, -1) for rows in by_flow)
+            slopes.append(receiver * (floating_slope + strike * annuity_slope))
         quotes = Quotes(
             times=self.expiry_days / DAYS_PER_YEAR - market.elapsed,
             offsets=self.offsets,
             lognormal=False,
-            forward=forward[smile],
+            forward=forward,
             strike=strike,
-            vol=vol * self.repairs,
-            tolerance=np.full(len(vol), (0.1 if deflator.settings.curve_factors == 1 else 0.5) * BP),
-            numeraire=annuity[smile],
-            constant=-np.abs(self.moneyness) * annuity[smile],
-            slope=receiver[:, None] * (floating_slope[smile] + strike[:, None] * annuity_slope[smile]),
+            vol=np.broadcast_arrays(vol, forward)[0] * self.repairs,
+            tolerance=np.full(len(smile), (0.1 if deflator.settings.curve_factors == 1 else 0.5) * BP),
+            numeraire=annuity,
+            constant=-np.abs(self.moneyness) * annuity,
+            slope=np.stack(slopes, axis=-1),
+            known_central=central,
         )
         return with_fading(quotes, deflator) if self.fades else quotes
 

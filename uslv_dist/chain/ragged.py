@@ -17,13 +17,20 @@ def running_maxima(offsets: Ints, values: Floats) -> Floats:
 
 
 @kernel
-def tail_sums(offsets: Ints, values: Floats) -> Floats:
-    """Each element of (element, column) plus those after it in its own row."""
-    sums = np.empty(values.shape)
-    for column in range(values.shape[1]):
+def _sums_from(offsets: Ints, firsts: Ints, values: Floats) -> Floats:
+    sums, tails = np.empty((len(values), len(firsts))), np.empty(values.shape[1])
+    for column in range(len(values)):
         for row in range(len(offsets) - 1):
             total = 0.0
             for i in range(offsets[row + 1] - 1, offsets[row] - 1, -1):
-                total += values[i, column]
-                sums[i, column] = total
+                total += values[column, i]
+                tails[i] = total
+        for place in range(len(firsts)):
+            sums[column, place] = tails[firsts[place]]
     return sums
+
+
+def sums_from(offsets: Ints, firsts: Ints, values: Floats) -> Floats:
+    """Along the last dimension: the sum of `values` from each of `firsts` to the end of its row."""
+    columns = np.ascontiguousarray(values).reshape(-1, values.shape[-1])
+    return _sums_from(offsets, firsts, columns).reshape(*values.shape[:-1], len(firsts))

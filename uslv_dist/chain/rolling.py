@@ -30,9 +30,9 @@ def new_work(size: int) -> Floats:
 
 
 @inlined
-def _pivot(before: Swept, pole: complex, lower: Lanes, upper: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _pivot(before: Swept, pole: complex, lower: Lanes, leaving: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The conjugate of a node's pivot, and its squared size."""
-    a, b = fms(lower, before[0], pole.real + (lower + upper)), fma(lower, before[1], -pole.imag)
+    a, b = fms(lower, before[0], pole.real + leaving), fma(lower, before[1], -pole.imag)
     return a, b, fma(a, a, b * b)
 
 
@@ -58,18 +58,31 @@ def _substituted(work: Floats, row: int, x: Lanes, y: Lanes) -> tuple[Lanes, Lan
     return fms(b, y, fma(a, x, load(work, row + 2))), fma(b, x, fma(a, y, load(work, row + 3)))
 
 
-@kernel
-def roll_lanes(down: Floats, up: Floats, variances: Floats, values: Floats, rolled: Floats, work: Floats) -> None:
-    """`values`, rolled back, into `rolled`. Poles are solved two at a time, to share a division, the slowest step."""
-    size, direct, zero = len(down), direct_term(FAST), every(0.0)
-    for k in range(0, len(FAST), 2):
-        pole, other_pole, residue, other_residue = FAST[k, 0], FAST[k + 1, 0], FAST[k, 1], FAST[k + 1, 1]
+@inlined
+def _solve(
+    poles: np.ndarray,
+    is_forward: bool,
+    rates: tuple[Floats, Floats, Floats],
+    given: Floats,
+    result: Floats,
+    work: Floats,
+    solutions: Floats,
+) -> None:
+    """Poles are solved two at a time, to share a division, the slowest step."""
+    down, up, variances = rates
+    size, direct, zero = len(down), direct_term(poles), every(0.0)
+    for k in range(0, len(poles), 2):
+        pole, other_pole, residue, other_residue = poles[k, 0], poles[k + 1, 0], poles[k, 1], poles[k + 1, 1]
         swept = other_swept = zero, zero, zero, zero
         for i in range(size):
-            variance, value = load(variances, i), load(values, i)
+            variance, value = load(variances, i), load(given, i)
             lower, upper = variance * down[i], variance * up[i]
-            a, b, norm = _pivot(swept, pole, lower, upper)
-            c, d, other_norm = _pivot(other_swept, other_pole, lower, upper)
+            leaving = lower + upper
+            if is_forward:  # a node is then linked to its neighbours by their rates into it
+                lower = load(variances, i - 1) * up[i - 1] if i > 0 else zero
+                upper = load(variances, i + 1) * down[i + 1] if i < size - 1 else zero
+            a, b, norm = _pivot(swept, pole, lower, leaving)
+            c, d, other_norm = _pivot(other_swept, other_pole, lower, leaving)
             over_both = 1.0 / (norm * other_norm)
             inverse, other_inverse = over_both * other_norm, over_both * norm
             swept = _eliminated(swept, a * inverse, b * inverse, lower, upper, value)
@@ -80,6 +93,31 @@ def roll_lanes(down: Floats, up: Floats, variances: Floats, values: Floats, roll
         for i in range(size - 1, -1, -1):
             x, y = _substituted(work, _TWO_POLES * i, x, y)
             other_x, other_y = _substituted(work, _TWO_POLES * i + _SWEPT, other_x, other_y)
-            total = load(rolled, i) if k else direct * load(values, i)
+            total = load(result, i) if k else direct * load(given, i)
             total = fms(residue.imag, y, fma(residue.real, x, total))
-            store(rolled, i, fms(other_residue.imag, other_y, fma(other_residue.real, other_x, total)))
+            store(result, i, fms(other_residue.imag, other_y, fma(other_residue.real, other_x, total)))
+            if len(solutions):
+                _keep(solutions, 2 * (len(poles) * i + k), (x, y, other_x, other_y))
+
+
+@kernel
+def roll_lanes(down: Floats, up: Floats, variances: Floats, values: Floats, rolled: Floats, work: Floats) -> None:
+    """`values`, rolled back, into `rolled`."""
+    _solve(FAST, False, (down, up, variances), values, rolled, work, work[:0])
+
+
+@kernel
+def solve_lanes(
+    poles: np.ndarray,
+    is_forward: bool,
+    rates: tuple[Floats, Floats, Floats],
+    given: Floats,
+    result: Floats,
+    work: Floats,
+    solutions: Floats,
+) -> None:
+    """The same with any poles, or with probabilities stepped forward. `rates` are (down, up, variances).
+
+    If `solutions` has rows, it gets (pole − A)⁻¹·given, as (node, pole, real or imaginary part, lane).
+    """
+    _solve(poles, is_forward, rates, given, result, work, solutions)

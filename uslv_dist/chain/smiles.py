@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from uslv_dist.arrays import Floats
-from uslv_dist.chain.compiled import kernel
+from uslv_dist.arrays import Floats, Ints
+from uslv_dist.chain.compiled import inlined, kernel
 
 _STEP, _SIDE = 0.125, 34
 DISTANCES = _STEP * np.arange(-_SIDE, _SIDE + 1)
@@ -23,66 +23,105 @@ TIMES_A_PIECE = 3
 
 
 @kernel
-def _call_deviations(axis: Floats, law: Floats, deviations: Floats) -> None:
+def _call_deviations(axis: Floats, per_width: Floats, law: Floats, deviations: Floats) -> None:
     """Fill in D at the distances from 0 up, from calls that are smoothed as `chain.smoothing` does it.
 
     The call struck at z·D is worth D·(φ(z) − z·Φ(−z)). Its price falls and is convex in the strike, so Newton's
     method finds each strike, from a guess that the two before it give.
     """
-    size = len(axis)
+    size, above, mass, mean, strike = len(axis), len(axis), 0.0, 0.0, 0.0
     mass_from, mean_from = np.zeros(size + 1), np.zeros(size + 1)
-    for i in range(size - 1, -1, -1):
-        mass_from[i], mean_from[i] = mass_from[i + 1] + law[i], mean_from[i + 1] + law[i] * axis[i]
-    strike, above = 0.0, 0
-    for place in range(_SIDE + 1):
-        z, unit_price = _STEP * place, _UNIT_PRICES[place]
+    while above > 0 and axis[above - 1] > 0:
+        above -= 1
+        mass, mean = mass + law[above], mean + law[above] * axis[above]
+        mass_from[above], mean_from[above] = mass, mean
+    lowest = above
+    for place in range(len(deviations)):
         if place > 1:
-            strike = z * deviations[place - 1] ** 2 / deviations[place - 2]
+            strike = _STEP * place * deviations[place - 1] ** 2 / deviations[place - 2]
+        price_per_strike = _UNIT_PRICES[place] / (_STEP * place)
         for _ in range(50):
             while above < size and axis[above] <= strike:
                 above += 1
-            while above > 0 and axis[above - 1] > strike:
+            while above > lowest and axis[above - 1] > strike:
                 above -= 1
             price, slope = mean_from[above] - strike * mass_from[above], -mass_from[above]
             for i in range(max(above - 2, 1), min(above + 2, size - 1)):
-                width = (axis[i + 1] - axis[i - 1]) / 2
-                cells = abs(axis[i] - strike) / width
+                cells = abs(axis[i] - strike) * per_width[i]
                 outer, inner = max(1.5 - cells, 0.0), max(0.5 - cells, 0.0)
-                price += law[i] * width * (outer**4 - 3 * inner**4) / 24
-                slope += law[i] * (outer**3 - 3 * inner**3) / (6 if axis[i] > strike else -6)
+                outer_cube, inner_cube = outer * outer * outer, 3 * inner * inner * inner
+                price += law[i] * (axis[i + 1] - axis[i - 1]) * (outer * outer_cube - inner * inner_cube) * (1 / 48)
+                slope += law[i] * (outer_cube - inner_cube) * (1 / 6 if i >= above else -1 / 6)
             if place == 0:
                 break
-            step = (price - strike * unit_price / z) / (unit_price / z - min(slope, 0.0))
+            step = (price - strike * price_per_strike) / (price_per_strike - min(slope, 0.0))
             strike += step
             if abs(step) < 1e-5 * strike:  # what is left is about its square
                 break
-        deviations[place] = max(strike / z if place else price / unit_price, 1e-100)
+        deviations[place] = max(strike / (_STEP * place) if place else price / _UNIT_PRICES[0], 1e-100)
 
 
 @kernel
-def _each_call_deviations(axis: Floats, laws: Floats) -> Floats:
-    deviations = np.empty((len(laws), _SIDE + 1))
-    for row in range(len(laws)):
-        _call_deviations(axis, laws[row], deviations[row])
-    return deviations
+def fill_variances(axis: Floats, laws: Floats, counts: Ints, table: Floats) -> None:
+    """`table` is (scenario, time, distance): the coefficients of a cubic B-spline through D², which has no kink to
+    show in a gamma.
+
+    `laws` are (scenario, time, node). `counts` are (time, put or call): how many distances are wanted from 0 out.
+    """
+    size = len(axis)
+    mirrored_axis, mirrored_law, per_width = np.empty(size), np.empty(size), np.zeros((2, size))
+    for i in range(size):
+        mirrored_axis[i] = -axis[size - 1 - i]
+    for i in range(1, size - 1):
+        per_width[1, i] = per_width[0, size - 1 - i] = 2 / (axis[i + 1] - axis[i - 1])
+    puts, calls, variances = np.empty(_SIDE + 1), np.empty(_SIDE + 1), np.empty(len(DISTANCES))
+    for scenario in range(len(laws)):
+        for time in range(len(counts)):
+            put_count, call_count = counts[time, 0], counts[time, 1]
+            if not call_count:
+                continue
+            for i in range(size):
+                mirrored_law[i] = laws[scenario, time, size - 1 - i]
+            _call_deviations(mirrored_axis, per_width[0], mirrored_law, puts[:put_count])
+            _call_deviations(axis, per_width[1], laws[scenario, time], calls[:call_count])
+            for place in range(_SIDE + 1 - put_count, _SIDE + call_count):
+                variances[place] = (puts[_SIDE - place] if place < _SIDE else calls[place - _SIDE]) ** 2
+            for place in range(_SIDE + 2 - put_count, _SIDE + call_count - 1):
+                table[scenario, time, place] = (8 * variances[place] - variances[place - 1] - variances[place + 1]) / 6
 
 
 def variance_table(axis: Floats, laws: Floats) -> Floats:
-    """(time, distance): the coefficients of a cubic B-spline through D², which has no kink to show in a gamma."""
-    calls, puts = _each_call_deviations(axis, laws), _each_call_deviations(-axis[::-1], laws[:, ::-1].copy())
-    table = np.hstack([puts[:, :0:-1], calls]) ** 2
-    table[:, 1:-1] = (8 * table[:, 1:-1] - table[:, :-2] - table[:, 2:]) / 6
-    return table
+    """The whole of one scenario's table. Its first and last distances are not used."""
+    table = np.zeros((1, len(laws), len(DISTANCES)))
+    fill_variances(axis, np.ascontiguousarray(laws)[None], np.full((len(laws), 2), _SIDE + 1), table)
+    return np.asarray(table[0])
+
+
+@inlined
+def _place_of(distance: float) -> float:
+    return min(max(distance, -_FURTHEST), _FURTHEST) / _STEP + _SIDE
 
 
 @kernel
-def read_deviations(edges: Floats, table: Floats, times: Floats, distances: Floats) -> Floats:
-    """D at each time and distance. Before the first edge, its vol is held."""
-    deviations = np.empty(len(times))
+def counts_needed(edges: Floats, times: Floats, distances: Floats) -> Ints:
+    """The `counts` of `fill_variances` that `read_scenarios` needs, for `distances` by (scenario, option)."""
+    counts = np.zeros((TIMES_A_PIECE * (len(edges) - 1) + 1, 2), np.int64)
     for n in range(len(times)):
-        if np.isnan(distances[n]):
-            deviations[n] = np.nan
-            continue
+        lowest = highest = 0.0
+        for scenario in range(len(distances)):
+            lowest, highest = min(lowest, distances[scenario, n]), max(highest, distances[scenario, n])
+        first = TIMES_A_PIECE * max(np.searchsorted(edges, min(times[n], edges[-1])) - 1, 0)
+        for time in range(first, first + 4):
+            counts[time, 0] = max(counts[time, 0], min(_SIDE - int(_place_of(lowest)) + 3, _SIDE + 1))
+            counts[time, 1] = max(counts[time, 1], min(int(_place_of(highest)) - _SIDE + 4, _SIDE + 1))
+    return counts
+
+
+@kernel
+def read_scenarios(edges: Floats, table: Floats, times: Floats, distances: Floats) -> Floats:
+    """D for each of `distances`, by (scenario, option), at the options' `times`. Before the first edge, its vol is held."""
+    deviations = np.empty(distances.shape)
+    for n in range(len(times)):
         time = min(max(times[n], edges[0]), edges[-1])
         piece = max(np.searchsorted(edges, time) - 1, 0)
         s = TIMES_A_PIECE * (time - edges[piece]) / (edges[piece + 1] - edges[piece])
@@ -92,13 +131,25 @@ def read_deviations(edges: Floats, table: Floats, times: Floats, distances: Floa
             -3 * s * (s - 1) * (s - 3),
             s * (s - 1) * (s - 2),
         )
-        place = min(max(distances[n], -_FURTHEST), _FURTHEST) / _STEP + _SIDE
-        cell = min(int(place), len(DISTANCES) - 4)
-        u, v = place - cell, 1 - (place - cell)
-        by_distance = (v * v * v, 4 - 3 * u * u * (1 + v), 4 - 3 * v * v * (1 + u), u * u * u)
-        variance = 0.0
-        for i in range(4):
-            for j in range(4):
-                variance += by_time[i] * by_distance[j] * table[TIMES_A_PIECE * piece + i, cell - 1 + j]
-        deviations[n] = math.sqrt(max(variance / 36, 1e-300) * max(times[n], 0.0) / time)
+        scale = max(times[n], 0.0) / time / 36
+        for scenario in range(len(distances)):
+            if np.isnan(distances[scenario, n]):
+                deviations[scenario, n] = np.nan
+                continue
+            place = _place_of(distances[scenario, n])
+            cell = min(int(place), len(DISTANCES) - 4)
+            u, v = place - cell, 1 - (place - cell)
+            by_distance = (v * v * v, 4 - 3 * u * u * (1 + v), 4 - 3 * v * v * (1 + u), u * u * u)
+            variance = 0.0
+            for i in range(4):
+                row, at_time = table[scenario, TIMES_A_PIECE * piece + i], 0.0
+                for j in range(4):
+                    at_time += by_distance[j] * row[cell - 1 + j]
+                variance += by_time[i] * at_time
+            deviations[scenario, n] = math.sqrt(max(variance, 1e-300) * scale)
     return deviations
+
+
+def read_deviations(edges: Floats, table: Floats, times: Floats, distances: Floats) -> Floats:
+    """The same in one scenario."""
+    return np.asarray(read_scenarios(edges, table[None], times, distances[None])[0])

@@ -73,7 +73,10 @@ class Section:
     weights: Floats
 
     def vol(self, moneyness: Floats) -> Floats:
-        return blend_rows(self.table, self.rows, self.weights, moneyness, 0.0)
+        """By pair, or by (scenario, pair)."""
+        if moneyness.ndim > 1:
+            return np.array([self.vol(row) for row in moneyness])
+        return blend_rows(self.table, self.rows, self.weights, np.ascontiguousarray(moneyness), 0.0)
 
     def blended(self) -> "Section":
         """The same, with each pair's sixteen smiles made into one, which can be done if all share their strikes."""

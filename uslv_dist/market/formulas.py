@@ -29,11 +29,14 @@ def implied_deviation(forward: Floats, strike: Floats, value: Floats, lognormal:
     with np.errstate(all="ignore"):
         distance = np.abs(np.log(strike / forward) if lognormal else strike - forward)
         guess = np.clip(target * _ROOT_TWO_PI / (forward if lognormal else 1.0) + distance / 3, 2e-9, 10.0)
+        is_open = possible
         for _ in range(80):
             price, slope = time_value(forward, strike, guess, lognormal)
             low, high = np.where(price < target, guess, low), np.where(price < target, high, guess)
             newton = guess - np.log(price / target) * price / slope
-            previous, guess = guess, np.where((newton >= low) & (newton <= high), newton, np.sqrt(low * high))
-            if not (np.abs(guess - previous) > 1e-11 * guess)[possible].any():
+            better = np.where((newton >= low) & (newton <= high), newton, np.sqrt(low * high))
+            # One that has converged stands still, so that its last bits do not depend on the others.
+            guess, is_open = np.where(is_open, better, guess), is_open & (np.abs(better - guess) > 1e-11 * better)
+            if not is_open.any():
                 break
     return np.where(possible, guess, np.nan)

@@ -10,6 +10,7 @@ from functools import cached_property
 from numpy.typing import ArrayLike
 
 from uslv_dist.arrays import Floats
+from uslv_dist.digest import digest
 from uslv_dist.market.curve import Curve
 from uslv_dist.market.par import ParInstruments
 from uslv_dist.market.shifts import TermShift
@@ -26,6 +27,17 @@ class ParSwaps:
     instruments: ParInstruments
     tenors: Floats
     """Of each instrument, in years."""
+
+    @cached_property
+    def _key(self) -> str:
+        return digest(self)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        """By content, so that a worker knows a shock again in its next task."""
+        return isinstance(other, ParSwaps) and self._key == other._key
 
     def overlay(
         self, shifts: tuple[TermShift, ...], curve: Curve, old: Curve | None = None, new: Curve | None = None

@@ -146,18 +146,18 @@ class RatesMarket:
         discounts = self.discount(times)
         same_curve = self.forward_curve is None and not self.elapsed
         forecast = discounts if same_curve else self.forecast_curve(OWN_CURVE).discount(times)
-        growth = forecast[start] / forecast[end]
+        growth = forecast.take(start, -1) / forecast.take(end, -1)
         for number, rows in flows.rows_by_other_curve.items():
             forecast = self.forecast_curve(number).discount(times)
-            growth[rows] = forecast[start[rows]] / forecast[end[rows]]
+            growth[..., rows] = forecast.take(start[rows], -1) / forecast.take(end[rows], -1)
 
-        interest, discount = growth - 1, discounts[pay]
+        interest, discount = growth - 1, discounts.take(pay, -1)
         if len(rows := flows.rows_with_power):
-            log_growth, power = np.log(growth[rows]), flows.power[rows]
-            interest[rows], growth[rows] = log_growth * exprel(power * log_growth), np.exp(power * log_growth)
+            log_growth, power = np.log(growth.take(rows, -1)), flows.power[rows]
+            interest[..., rows], growth[..., rows] = log_growth * exprel(power * log_growth), np.exp(power * log_growth)
         if len(rows := flows.rows_with_credit_spread):
             years_left = np.maximum(times[pay[rows]] - self.elapsed, 0.0)
-            discount[rows] *= np.exp(-flows.credit_spread[rows] * years_left)
+            discount[..., rows] *= np.exp(-flows.credit_spread[rows] * years_left)
         return Projection(discount, interest, growth)
 
     def present_values(self, flows: Flows, projection: Projection | None = None) -> tuple[Floats, Floats]:

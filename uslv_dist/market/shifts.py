@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uslv_dist.arrays import Floats
+from uslv_dist.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class TermShift:
         return cls((0.0,), (size,))
 
     def __call__(self, time: ArrayLike) -> Floats:
-        return np.asarray(np.interp(np.asarray(time, dtype=float), self.times, self.values))
+        return np.asarray(read_shifts(self.times, (0.0,), np.array([self.values]), time, 0.0)[0])
 
     def __bool__(self) -> bool:
         return any(self.values)
@@ -57,14 +57,28 @@ class SurfaceShift:
         return cls((0.0,), (0.0,), ((size,),))
 
     def __call__(self, time: ArrayLike, point: ArrayLike) -> Floats:
-        t, p = np.broadcast_arrays(np.asarray(time, dtype=float), np.asarray(point, dtype=float))
-        if len(self.times) == len(self.points) == 1:
-            return np.full(t.shape, self.values[0][0])
-        total = np.zeros(t.shape)
-        for tent, row in zip(np.eye(len(self.times)), self.values, strict=True):
-            if any(row):
-                total += np.interp(t, self.times, tent) * np.interp(p, self.points, row)
-        return total
+        return np.asarray(read_shifts(self.times, self.points, np.reshape(self.values, (1, -1)), time, point)[0])
 
     def __bool__(self) -> bool:
         return any(any(row) for row in self.values)
+
+
+def read_shifts(
+    times: tuple[float, ...], points: tuple[float, ...], values: Floats, time: ArrayLike, point: ArrayLike
+) -> Floats:
+    """Shifts that share their pillars, each at these places. `values` are (shift, time × point)."""
+    shifts = np.zeros((len(values), *np.broadcast_shapes(np.shape(time), np.shape(point))))
+    for down, by_time in _tents(times, time):
+        for across, by_point in _tents(points, point):
+            pillars = np.array(down * len(points) + across, ndmin=shifts.ndim - 1)
+            shifts += values.take(pillars, 1) * (by_time * by_point)
+    return shifts
+
+
+def _tents(pillars: tuple[float, ...], places: ArrayLike) -> list[tuple[Ints | int, Floats | float]]:
+    """(pillar, weight) for the pillars on either side of each place."""
+    if len(pillars) == 1:
+        return [(0, 1.0)]
+    position = np.interp(np.asarray(places, dtype=float), pillars, np.arange(len(pillars), dtype=float))
+    left = np.fmin(position, len(pillars) - 2).astype(np.int64)
+    return [(left, 1 - (position - left)), (left + 1, position - left)]

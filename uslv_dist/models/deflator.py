@@ -49,15 +49,19 @@ class Deflator:
 
         A forward curve's spread, and a payment's lag behind its period, are deterministic factors.
         """
-        days, (start, end, pay) = flows.calendar
-        loadings = self.loadings(days / DAYS_PER_YEAR)
-        discount, interest, growth = projection or market.project(flows)
-        fixed, floating = flows.fixed * discount, flows.floating * discount
-        at_start, at_end, at_payment = (loadings.take(places, axis=0) for places in (start, end, pay))
+        projection = projection or market.project(flows)
+        constant = market.present_values(flows, projection)[0]
+        by_factor = [self.slopes(flows, projection, factor) for factor in range(self.settings.curve_factors)]
+        slope, annuity_slope = (np.stack(columns, axis=-1) for columns in zip(*by_factor, strict=True))
+        return constant, slope, annuity_slope
+
+    def slopes(self, flows: Flows, projection: Projection, factor: int) -> tuple[Floats, Floats]:
+        """The last two results of `deflate`, in one curve factor."""
+        (days, places), (discount, interest, growth) = flows.calendar, projection
+        at_start, at_end, at_payment = self.loadings(days / DAYS_PER_YEAR)[:, factor].take(places)
         # The driver moves log G by h(start) − h(end), and the interest's deflator by h(end).
-        moving = growth[:, None] * at_start - (growth - interest)[:, None] * at_end
-        slope = fixed[:, None] * at_payment + floating[:, None] * moving
-        return fixed + floating * interest, slope, (flows.annuity * discount)[:, None] * at_payment
+        moving = growth * (flows.floating * (at_start - at_end)) + interest * (flows.floating * at_end)
+        return discount * (flows.fixed * at_payment + moving), discount * (flows.annuity * at_payment)
 
     def live(self, grid: Grid, starts: Floats) -> Bools:
         """(interval, node): nodes whose neighbours all keep the deflator positive from that start on.

@@ -149,6 +149,10 @@ class Dynamics(ABC):
             known[k + 1] = self._propagate(k, start[None], float(self.times[k] - self.starts[k]), True)[0]
         return known[count]
 
+    def know_distributions(self, by_count: Floats) -> None:
+        """Take each `distribution` from a calibration that has already worked them out."""
+        self._distributions.update(enumerate(by_count))
+
     def expect(self, values: Floats, time: float) -> Floats:
         """Today's expectation of each column of values at `time`."""
         interval = self.interval_of(time)

@@ -115,6 +115,11 @@ class ModelSettings(BaseModel):
         return bool(getattr(self, name) != type(self).model_fields[name].default)
 
     @property
+    def is_line(self) -> bool:
+        """Whether the chain is one line of nodes: local vol with one curve factor."""
+        return self.flavour == "lv" and self.curve_factors == 1
+
+    @property
     def is_hull_white(self) -> bool:
         return self.flavour == HULL_WHITE
 

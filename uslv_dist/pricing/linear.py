@@ -22,6 +22,7 @@ from uslv_dist.pricing.scenario import Scenario
 
 class CashPricer(Pricer[CashTable, Market]):
     part, table = Cash, CashTable
+    takes_stacks = True
 
     def values(self, table: CashTable, scenario: Scenario[Market]) -> Floats:
         return table.amount * scenario.market.discount(table.time)
@@ -29,6 +30,7 @@ class CashPricer(Pricer[CashTable, Market]):
 
 class PaymentsPricer(Pricer[PaymentsTable, RatesMarket]):
     part, table, asset_class = Payments, PaymentsTable, RatesMarket.asset_class
+    takes_stacks = True
 
     def values(self, table: PaymentsTable, scenario: Scenario[RatesMarket]) -> Floats:
         present_values, _ = scenario.market.present_values(table.flows)

@@ -1,7 +1,9 @@
 """The right to take a payoff that is linear in the driver, once, at one of several dates."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,13 +11,17 @@ from uslv_dist.arrays import Floats, Ints, offsets_of, owners
 from uslv_dist.chain.smoothing import positive_part
 from uslv_dist.chain.stopping import stop_optimally
 from uslv_dist.models.dynamics import Dynamics
+from uslv_dist.models.line_stack import LineStack
 
 _BLOCK_VALUES = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """Option `i` has the rising dates `offsets[i]:offsets[i + 1]`; it pays `constant + slope·x`, deflated."""
+    """Option `i` has the rising dates `offsets[i]:offsets[i + 1]`; it pays `constant + slope·x`, deflated.
+
+    On a stack of chains, the payoffs may have a leading dimension of scenarios.
+    """
 
     offsets: Ints
     times: Floats
@@ -23,29 +29,41 @@ class Options:
     slope: Floats
     """(date, curve factor)."""
 
+    def with_dates(self, offsets: Ints, dates: Ints) -> "Options":
+        return Options(offsets, self.times[dates], self.constant.take(dates, -1), self.slope.take(dates, -2))
 
-def option_values(dynamics: Dynamics, options: Options) -> Floats:
-    """A date at time 0 or before is worth its intrinsic value."""
-    owner, later = owners(options.offsets), options.times > 0
-    count = len(options.offsets) - 1
-    future = Options(
-        offsets_of(np.bincount(owner[later], minlength=count)),
-        options.times[later],
-        options.constant[later],
-        options.slope[later],
-    )
-    one_factor = dynamics.settings.flavour == "lv" and dynamics.settings.curve_factors == 1
-    values = np.maximum(_in_lanes(dynamics, future) if one_factor else by_induction(dynamics, future), 0.0)
-    np.maximum.at(values, owner[~later], options.constant[~later])
+
+Induction = Callable[[Dynamics | LineStack, Options], Floats]
+"""`option_values`, or something that stands for it."""
+
+
+def option_values(dynamics: Dynamics | LineStack, options: Options) -> Floats:
+    """By option, or by (scenario, option) on a stack."""
+    if isinstance(dynamics, LineStack):
+        return with_past_dates(partial(_in_lanes, dynamics), options)
+    if dynamics.settings.is_line:
+        return with_past_dates(lambda future: _in_lanes(LineStack.of(dynamics), future)[0], options)
+    return with_past_dates(partial(by_induction, dynamics), options)
+
+
+def with_past_dates(future_values: Callable[[Options], Floats], options: Options) -> Floats:
+    """A date at time 0 or before is worth its intrinsic value, and `future_values` is given only the others."""
+    is_later = options.times > 0
+    if is_later.all():
+        return np.maximum(future_values(options), 0.0)
+    owner, count = owners(options.offsets), len(options.offsets) - 1
+    future = options.with_dates(offsets_of(np.bincount(owner[is_later], minlength=count)), np.flatnonzero(is_later))
+    values = np.maximum(future_values(future), 0.0)
+    for date in np.flatnonzero(~is_later).tolist():
+        values[..., owner[date]] = np.maximum(values[..., owner[date]], options.constant[..., date])
     return values
 
 
-def _in_lanes(dynamics: Dynamics, options: Options) -> Floats:
-    (_, down), (_, up) = dynamics.parts[0]
-    speeds, slope = np.ascontiguousarray(dynamics.speeds[:, 0]), np.ascontiguousarray(options.slope[:, 0])
-    distributions = np.concatenate([dynamics.distribution(count) for count in range(len(speeds))])
-    chain = dynamics.grid.axes[0], down, up, dynamics.starts, speeds, distributions
-    return stop_optimally(*chain, options.offsets, options.times, options.constant, slope)
+def _in_lanes(chains: LineStack, options: Options) -> Floats:
+    constant, slope = np.empty((2, len(chains.speeds), len(options.times)))
+    constant[:], slope[:] = options.constant, options.slope[..., 0]
+    chain = chains.axis, chains.down, chains.up, chains.starts, chains.speeds, chains.laws
+    return stop_optimally(*chain, options.offsets, options.times, constant, slope)
 
 
 def by_induction(dynamics: Dynamics, options: Options) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from uslv_dist.arrays import Bools, Floats
 from uslv_dist.contracts.part import Part, Table
 from uslv_dist.market import Market
+from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.pricing.scenario import Scenario
 
@@ -24,6 +25,8 @@ class Pricer(ABC, Generic[AnyTable, AnyMarket]):
     part: ClassVar[type[Part]]
     table: ClassVar[type[Table]]
     asset_class: ClassVar[str | None] = None
+    takes_stacks: ClassVar[bool] = False
+    """Whether `values` can be given a `Stack`, and then gives (scenario, part)."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -33,6 +36,10 @@ class Pricer(ABC, Generic[AnyTable, AnyMarket]):
     @abstractmethod
     def values(self, table: AnyTable, scenario: Scenario[AnyMarket]) -> Floats:
         """By part. Raises `ModelError` if the scenario has no model for them."""
+
+    def needs_state(self, table: AnyTable, settings: ModelSettings) -> bool:
+        """Whether, in a block that has a model, a scenario that refits must do so for these parts."""
+        return True
 
     def assess(self, table: AnyTable, today: Scenario[AnyMarket]) -> Assessment:
         """By default the parts are valued from the market's own quotes, and so have no fit to miss."""

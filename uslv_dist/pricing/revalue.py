@@ -1,7 +1,12 @@
 """A block of parts under a shock."""
 
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +21,15 @@ from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.pricing.pricer import pricer_of
 from uslv_dist.pricing.scenario import Refit, Scenario
+from uslv_dist.pricing.stack import Stacker
+from uslv_dist.pricing.options import Induction, option_values
+from uslv_dist.contracts.part import Table
+
+_STACKED_FLOWS, _FEW_FLOWS = 1000, 300
+_SCENARIOS, _MORE_SCENARIOS = 32, 128
+"""A stack values about that many flows at a time, in that many scenarios, so that its arrays stay in the CPU's cache.
+A block of few flows takes more scenarios."""
+_NO_VALUE = "a vol is zero or negative, or the shock is too large to give a finite value"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +40,31 @@ class Valuation:
     reason: str = ""
     miss: float = 0.0
     """The worst miss, in vol beyond its tolerance, of a quote in the scenario's calibration."""
+    refitted: bool = False
+    """The scenario needed a refit of its own, whether that was made here or was known."""
+    state: State | None = None
+    market: Market | None = None
+    """A refit that was made here and is wanted, and the market that it fits."""
 
 
 class Revaluer:
     """Values one block on one market and one model. `state` is the base, or why there is none."""
 
-    def __init__(self, block: Block, market: Market, settings: ModelSettings, state: State | str | None) -> None:
+    def __init__(
+        self,
+        block: Block,
+        market: Market,
+        settings: ModelSettings,
+        state: State | str | None,
+        inductions: Callable[[], Induction] = lambda: option_values,
+    ) -> None:
+        """`inductions` gives each scenario its way to value options on the chain."""
         self.block, self.market, self.settings, self.state = block, market, settings, state
+        self._inductions = inductions
 
     @cached_property
     def today(self) -> Scenario[Market]:
-        return Scenario(self.market, self.settings, self.state, Shock())
+        return Scenario(self.market, self.settings, self.state, Shock(), induct=self._inductions())
 
     @cached_property
     def base(self) -> Valuation:
@@ -58,14 +86,82 @@ class Revaluer:
         return np.concatenate([pricer_of(one, self.market).on_hull_white(one, self.today) for one in self.block.tables])
 
     def value(self, shock: Shock, refit: Refit = recalibrate) -> Valuation:
-        """A shock that touches nothing here gives the base itself."""
+        """One scenario by itself, which is the reference for `values`. A shock that touches nothing gives the base."""
+        found = self._scenario(shock, refit)
+        return found if isinstance(found, Valuation) else self._value(found)
+
+    def values(
+        self, shocks: Sequence[Shock], known: Mapping[int, State] | None = None, wanted: Collection[int] = ()
+    ) -> list[Valuation]:
+        """In stacks where it can. `known` has refits that are stored, and `wanted` those to return, by shocks' places.
+
+        A stack refits a scenario even if it is known, since that is quick, and then its bits do not depend on the store.
+        """
+        known = known or {}
+        found = [
+            self._scenario(shock, partial(_already, known[place]) if place in known else recalibrate)
+            for place, shock in enumerate(shocks)
+        ]
+        scenarios = {place: one for place, one in enumerate(found) if isinstance(one, Scenario)}
+        valuations = {place: one for place, one in enumerate(found) if isinstance(one, Valuation)}
+        del found
+        for place, values in chain(self.stacked_values(dict(scenarios)), _the_rest(scenarios)):
+            scenario = scenarios.pop(place)  # which frees its state
+            valuations[place] = self._value(scenario, values, keeps_state=place in wanted)
+        return [valuations[place] for place in range(len(shocks))]
+
+    def _scenario(self, shock: Shock, refit: Refit = recalibrate) -> Scenario[Market] | Valuation:
+        """Or its valuation, if that needs no work."""
         try:
-            scenario = Scenario(self.market, self.settings, self.state, shock, refit, self.today)
+            scenario = Scenario(self.market, self.settings, self.state, shock, refit, self.today, self._inductions())
         except ModelError as error:
             return Valuation(np.full(len(self.block), np.nan), str(error))
-        return self._value(scenario) if scenario.moves_anything else self.base
+        return scenario if scenario.moves_anything else self.base
 
-    def _value(self, scenario: Scenario[Market]) -> Valuation:
+    @cached_property
+    def stacker(self) -> Stacker | None:
+        pricers = {table: pricer_of(table, self.market) for table in self.block.tables}
+        if not any(pricer.takes_stacks for pricer in pricers.values()):
+            return None
+        needs_state = any(pricer.needs_state(table, self.settings) for table, pricer in pricers.items())
+        return Stacker.of(self.today, self.state, needs_state)
+
+    @cached_property
+    def stacked_tables(self) -> list[Table]:
+        """The block's tables, cut to a size that suits a stack."""
+        cut = []
+        for table in self.block.tables:
+            count = min(math.ceil(table.work().flows / _STACKED_FLOWS), len(table))
+            cut += [table] if count < 2 else map(table.take, np.array_split(np.arange(len(table)), count))
+        return cut
+
+    def stacked_values(self, scenarios: Mapping[int, Any]) -> Iterator[tuple[int, Floats]]:
+        """The keys and values of those scenarios that can be stacked."""
+        most = _MORE_SCENARIOS if self.block.work().flows < _FEW_FLOWS else _SCENARIOS
+        for keys, stack in self.stacker.stacks(scenarios, most) if scenarios and self.stacker else ():
+            by_table = []
+            with suppress(ModelError), np.errstate(all="ignore"):  # each is then valued alone, and has its own reason
+                for table in self.stacked_tables:
+                    pricer = pricer_of(table, self.market)
+                    each = [stack] if pricer.takes_stacks else stack.members
+                    values = np.vstack([pricer.values(table, scenario) for scenario in each])
+                    by_table.append(np.broadcast_to(values, (len(keys), len(table))))
+            if len(by_table) == len(self.stacked_tables):
+                yield from zip(keys, np.hstack(by_table), strict=True)
+
+    def _value(self, scenario: Scenario[Market], values: Floats | None = None, keeps_state: bool = False) -> Valuation:
+        """`values` are the scenario's, if a stack has given them."""
+        reason = ""
+        if values is None:
+            values, reason = self._by_table(scenario)
+        values = values + 0.0  # which turns −0 into 0
+        if not np.isfinite(values).all():
+            values[~np.isfinite(values)] = np.nan
+            reason = reason or scenario.reason or _NO_VALUE
+        state = scenario.refit_made if keeps_state else None
+        return Valuation(values, reason, scenario.miss, scenario.was_refitted, state, state and scenario.market)
+
+    def _by_table(self, scenario: Scenario[Market]) -> tuple[Floats, str]:
         """A table that cannot be valued fails alone."""
         by_table, reason = [], ""
         for table in self.block.tables:
@@ -74,15 +170,16 @@ class Revaluer:
             except ModelError as error:
                 by_table.append(np.full(len(table), np.nan))
                 reason = str(error)
-        values = np.concatenate(by_table) + 0.0  # which turns −0 into 0
-        if not np.isfinite(values).all():
-            values[~np.isfinite(values)] = np.nan
-            reason = (
-                reason
-                or scenario.reason
-                or "a vol is zero or negative, or the shock is too large to give a finite value"
-            )
-        return Valuation(values, reason, scenario.miss)
+        return np.concatenate(by_table), reason
+
+
+def _already(state: State, *_: object) -> State:
+    return state
+
+
+def _the_rest(scenarios: Mapping[int, Scenario[Market]]) -> Iterator[tuple[int, None]]:
+    """Those that are left by the time that this is first read."""
+    yield from dict.fromkeys(scenarios).items()
 
 
 def outside_smile(block: Block, market: Market) -> Bools:

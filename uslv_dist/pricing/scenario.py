@@ -1,8 +1,8 @@
 """A shock, seen from one market and one model: which market to price on, and which state."""
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any, Generic, TypeVar
+from functools import cached_property, lru_cache
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -16,9 +16,20 @@ from uslv_dist.market import Market
 from uslv_dist.market.records import MAX_DEVIATIONS, QuoteRecord
 from uslv_dist.market.shock import Shock
 from uslv_dist.models.settings import ModelSettings
+from uslv_dist.pricing.options import Induction, option_values
 
 AnyMarket = TypeVar("AnyMarket", bound=Market)
 Refit = Callable[[State, Market, ModelSettings], State]
+
+
+@lru_cache(maxsize=2048)
+def _shocked(market: Market, shock: Shock) -> Market:
+    """Each of a market's models meets the same shocks, and a shift of par rates takes a solve."""
+    return market.shocked(shock)
+
+
+def forget_shocked_markets() -> None:
+    _shocked.cache_clear()
 
 
 class Scenario(Generic[AnyMarket]):
@@ -32,15 +43,18 @@ class Scenario(Generic[AnyMarket]):
         shock: Shock,
         refit: Refit = recalibrate,
         today: "Scenario[AnyMarket] | None" = None,
+        induct: Induction = option_values,
     ) -> None:
         """`base` is the base state, or why there is none, or None where no state is needed.
 
-        `today` is the scenario with no shock, unless this is that one.
+        `today` is the scenario with no shock, unless this is that one. `induct` values options on the chain.
         """
         self._unshocked, self._base, self._refit, self._today = market, base, refit, today
         self.market_europeans = settings.europeans == "market"
         self.fallback = settings.fallback  # not the state's, which models that differ only in this share
-        self.market = market.shocked(shock)
+        self.market, self.induct = cast(AnyMarket, _shocked(market, shock)), induct
+        self.was_refitted = self._is_found_good = False
+        self._refit_made: State | None = None
         self.miss = 0.0
         """The worst miss, in vol beyond its tolerance, of a quote in this scenario's refit."""
         self.reason = ""
@@ -53,7 +67,7 @@ class Scenario(Generic[AnyMarket]):
             moves = shock.on(market.name)
             self.settings = self._base_settings.moved(moves, rates=market.models_curve)
             self.speed_shifts = [move.speed_factors for move in moves if move.speed_factors]
-        self._needs_refit = self.market is not market or self.settings != self._base_settings
+        self._needs_refit = self.market is not market or self.settings is not self._base_settings
         self._recalibrated = shock.recalibrate or not self._needs_refit
         self.moves_anything = self._needs_refit or bool(self.speed_shifts)
 
@@ -88,6 +102,17 @@ class Scenario(Generic[AnyMarket]):
         """What became of each quote, as the market was read and as the base was fitted to it."""
         fitted = fit_records(self._base, self._unshocked) if isinstance(self._base, State) else []
         return [*fitted, *(record for record in self._unshocked.records if record.kind == "option")]
+
+    def take_refit(self, make: Callable[[], State], miss: float) -> None:
+        """Of a stack. It has been found good, and is made into a state only if one is wanted."""
+        self._refit, self.miss, self.was_refitted, self._is_found_good = lambda *_: make(), miss, True, True
+
+    @property
+    def refit_made(self) -> State | None:
+        """Before any shock to its SFs, and whether or not it fits well enough to be used."""
+        if self.was_refitted and self._refit_made is None:
+            self._refit_outcome  # noqa: B018
+        return self._refit_made
 
     def europeans(
         self, formula: Callable[[AnyMarket], Floats], chain: Callable[[AnyMarket, State], Floats], holding: Floats
@@ -125,7 +150,11 @@ class Scenario(Generic[AnyMarket]):
                 return self._usable_base
             if not self._recalibrated:
                 return self._usable_base.with_settings(self.market, self.settings)
-            state = self._refit(self._usable_base, self.market, self.settings)
+            if self._is_found_good:
+                state = self._refit_made = self._refit(cast(State, self._base), self.market, self.settings)
+                return state
+            base, self.was_refitted = self._usable_base, True
+            state = self._refit_made = self._refit(base, self.market, self.settings)
             self.miss = float(
                 np.where(
                     (np.abs(state.quotes.distance) < MAX_DEVIATIONS) & (state.quotes.weights == 1), state.misses, 0.0

@@ -28,19 +28,24 @@ def _at(
 ) -> Floats:
     time = europeans.underlyings.time
     change_of_rate = (moneyness - europeans.moneyness) * europeans.gearing
-    slope = slopes[0] + change_of_rate[:, None] * slopes[1]
+    slope = slopes[0] + change_of_rate[..., None] * slopes[1]
+    is_open = europeans.is_quoted & (time > 0)
+    if not search and state.settings.curve_factors == 1:
+        found = _from_the_smile(state, time, moneyness, europeans, slope[..., 0])
+        return np.where(is_open & (slope[..., 0] != 0), found, 1.0)
     value, deviation = moneyness * europeans.annuity, europeans.deviation(moneyness) * np.abs(europeans.annuity)
-    is_open = europeans.is_quoted & (time > 0) & slope.any(axis=1)
-    found = np.ones(len(time))
-    fit = _by_search if search or state.settings.curve_factors == 2 else _from_the_smile
-    found[is_open] = fit(state, time[is_open], value[is_open], slope[is_open], deviation[is_open])
+    is_open, found = is_open & slope.any(axis=1), np.ones(len(time))
+    found[is_open] = _by_search(state, time[is_open], value[is_open], slope[is_open], deviation[is_open])
     return found
 
 
-def _from_the_smile(state: State, time: Floats, value: Floats, slope: Floats, deviation: Floats) -> Floats:
+def _from_the_smile(state: State, time: Floats, moneyness: Floats, europeans: OwnEuropeans, slope: Floats) -> Floats:
     """Once adjusted, the option lies as many deviations out on the chain as in the market. So no search is needed."""
-    distance = -np.sign(slope[:, 0]) * value / deviation
-    return np.asarray(deviation / (np.abs(slope[:, 0]) * state.driver_smile.deviation(time, distance)))
+    deviation = europeans.deviation(moneyness)
+    with np.errstate(divide="ignore", invalid="ignore"):  # for rights that need no adjuster
+        rate_per_driver = slope / europeans.annuity
+        on_chain = state.driver_smile.deviation(time, np.copysign(moneyness / deviation, -moneyness * rate_per_driver))
+        return np.asarray(deviation / (np.abs(rate_per_driver) * on_chain))
 
 
 def _by_search(state: State, time: Floats, value: Floats, slope: Floats, deviation: Floats) -> Floats:

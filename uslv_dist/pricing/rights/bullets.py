@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from uslv_dist.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, offsets_of, owners
+from uslv_dist.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, offsets_of, owners, with_columns
 from uslv_dist.contracts.rights import MID_CURVE_DAYS, RightsTable
 from uslv_dist.market.cube import Cube, Section, swap_tenors
 from uslv_dist.market.rates import RatesMarket
@@ -98,10 +98,8 @@ class Bullets:
         later = np.flatnonzero(self.quoted_start < self.start_day)
         first, last = self.quoted_start[later] / DAYS_PER_YEAR, self.start_day[later] / DAYS_PER_YEAR
         first_payment = np.minimum(first + 1, last)
-        discounts = market.discount(np.array([first_payment, (first_payment + last) / 2, last]))
-        annuities = np.zeros(len(self.day))
-        annuities[later] = (last - first) * (discounts[0] + 4 * discounts[1] + discounts[2]) / 6
-        return annuities
+        early, middle, late = map(market.discount, (first_payment, (first_payment + last) / 2, last))
+        return with_columns(np.zeros(len(self.day)), later, (last - first) * (early + 4 * middle + late) / 6)
 
 
 _KNOWN: WeakKeyDictionary[RightsTable, Bullets] = WeakKeyDictionary()

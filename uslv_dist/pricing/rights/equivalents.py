@@ -25,17 +25,18 @@ def equivalent_gearing(underlyings: Underlyings, bullets: Bullets) -> Floats:
     stated, has_steps = table.gearing[table.owner], table.has_steps[table.owner]
     if stated.all() and not has_steps.any():
         return stated
-    slope, annuity_slope, own_floating_value, own_floating_slope = underlyings.total(_sums).T
+    slope, annuity_slope, own_floating_value, own_floating_slope = underlyings.total(_sums)
     with np.errstate(divide="ignore", invalid="ignore"):
-        floating_value, floating_slope = np.where(
-            stated > 0, np.array([own_floating_value, own_floating_slope]) / stated, _floating_leg(underlyings, bullets)
+        floating_value, floating_slope = (
+            np.where(stated > 0, own / stated, other)
+            for own, other in zip((own_floating_value, own_floating_slope), _floating_leg(underlyings, bullets), strict=True)
         )
         per_value = annuity_slope / underlyings.annuity
         found = (slope - underlyings.value * per_value) / (floating_slope - floating_value * per_value)
     return np.where((stated > 0) & ~has_steps, stated, np.where(np.isfinite(found), found, 0.0))
 
 
-def _sums(flows: Flows, projection: Projection) -> Floats:
+def _sums(flows: Flows, projection: Projection) -> list[Floats]:
     """By flow: its slope, its annuity's slope, and its floating interest's value and slope."""
     bonds, at_payment = BondWeights.of(flows, projection), usual_loading(flows.pay)
     floating_slope = bonds.at_start * usual_loading(flows.start) + bonds.at_end * usual_loading(flows.end)
@@ -43,17 +44,18 @@ def _sums(flows: Flows, projection: Projection) -> Floats:
         floating_slope + bonds.at_payment * at_payment,
         flows.annuity * projection.discount * at_payment,
     )
-    return np.column_stack([slope, annuity_slope, bonds.at_start + bonds.at_end, floating_slope])
+    return [slope, annuity_slope, bonds.at_start + bonds.at_end, floating_slope]
 
 
-def _floating_leg(underlyings: Underlyings, bullets: Bullets) -> Floats:
-    """(value or slope, right) of a floating leg on the discount curve, for flows that have none that will do."""
+def _floating_leg(underlyings: Underlyings, bullets: Bullets) -> list[Floats]:
+    """By right: the value and the slope of a floating leg on the discount curve, for flows that have none that will do."""
     table, market, right = underlyings.table, underlyings.market, bullets.right
     credit_spread = table.flows.credit_spread[table.flows.offsets[table.owner]][right]
     days = np.array([bullets.start_day[right], bullets.end_day])
     years = days / DAYS_PER_YEAR
     discounts = market.discount(years) * np.exp(-credit_spread * np.maximum(years - market.elapsed, 0.0))
     paid = bullets.size * (bullets.last_flow >= 0) * (table.notional[table.owner] * np.sign(underlyings.annuity))[right]
-    return np.array(
-        [row_sums(bullets.offsets, paid * (ends[1] - ends[0])) for ends in (discounts, discounts * usual_loading(days))]
-    )
+    return [
+        row_sums(bullets.offsets, paid * (ends[..., 1, :] - ends[..., 0, :]))
+        for ends in (discounts, discounts * usual_loading(days))
+    ]

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from uslv_dist.arrays import BP, Bools, Floats
+from uslv_dist.arrays import BP, Bools, Floats, with_columns
 from uslv_dist.market.formulas import time_value
 from uslv_dist.pricing.rights.baskets import Baskets
 from uslv_dist.pricing.rights.bullets import bullets_of
@@ -19,6 +19,11 @@ _RIPPLE = 50 * BP
 """Twice the usual gap between strikes near the money."""
 FURTHEST_FIT = 3.5
 """At-the-money standard deviations. A European further out has too little time value to fit a model to."""
+
+
+def _clip(values: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """Several times as fast as `np.clip` with arrays for bounds."""
+    return np.minimum(np.maximum(values, lowest), highest)
 
 
 class OwnEuropeans:
@@ -38,8 +43,7 @@ class OwnEuropeans:
 
     def values(self) -> Floats:
         """NaN where a right is not `is_quoted`."""
-        zeros, deviation = np.zeros(len(self.annuity)), self.deviation(self.moneyness)
-        extrinsic, _ = time_value(zeros, self.moneyness, deviation, lognormal=False)
+        extrinsic, _ = time_value(np.zeros(1), self.moneyness, self.deviation(self.moneyness), lognormal=False)
         value = np.maximum(self.underlyings.value, 0.0) + np.abs(self.annuity) * extrinsic
         return np.where(self.is_quoted, value * self.underlyings.settlement, np.nan)
 
@@ -52,8 +56,8 @@ class OwnEuropeans:
         """Where a model is fitted: at the right's own strike, or the nearest at which the quotes say something."""
         reach = FURTHEST_FIT * self.central_vols * self._root_time
         lowest, highest = self._smiles.quoted_range
-        quoted = np.clip(self.moneyness, lowest - self._drift, highest - self._drift)
-        return np.asarray(np.clip(quoted, -reach, reach))
+        quoted = _clip(self.moneyness, lowest - self._drift, highest - self._drift)
+        return _clip(quoted, -reach, reach)
 
     @property
     def fitting_pair(self) -> tuple[Floats, Floats]:
@@ -64,16 +68,16 @@ class OwnEuropeans:
         """
         step = np.minimum(_RIPPLE / 4, self.central_vols * self._root_time / 4)
         lowest, highest = self._smiles.quoted_range
-        centre = np.clip(self.fitting_moneyness, lowest - self._drift + step, highest - self._drift - step)
+        centre = _clip(self.fitting_moneyness, lowest - self._drift + step, highest - self._drift - step)
         return centre - step, centre + step
 
     def deviation(self, moneyness: Floats) -> Floats:
         """σ√t of the swap's rate, such that Bachelier's formula gives the right's value at this moneyness."""
         deviation = self._smiles.vol(self._market, moneyness + self._drift) * self._root_time
-        if len(self._bullets.in_baskets):
-            is_basket = self._bullets.is_basket
-            deviation[is_basket] = self.baskets.deviation(moneyness[is_basket])
-        return deviation
+        if not len(self._bullets.in_baskets):
+            return np.asarray(deviation)
+        is_basket = self._bullets.is_basket
+        return with_columns(deviation, is_basket, self.baskets.deviation(moneyness.compress(is_basket, -1)))
 
     @cached_property
     def baskets(self) -> Baskets:
@@ -83,5 +87,5 @@ class OwnEuropeans:
     def _drift(self) -> Floats:
         """How far the forward has risen from the one on which the smiles are centred."""
         if self._market.smiles_from is None:
-            return np.zeros(len(self.annuity))
+            return np.zeros(len(self._root_time))
         return OwnEuropeans(Underlyings(self._table, self._market.smiles_from)).moneyness - self.moneyness

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from uslv_dist.arrays import Floats
+from uslv_dist.arrays import Floats, Ints
 from uslv_dist.calibration.state import State
-from uslv_dist.pricing.options import Options, option_values
+from uslv_dist.pricing.options import Induction, Options, option_values
 from uslv_dist.pricing.rights.adjusters import adjusters
 from uslv_dist.pricing.rights.europeans import OwnEuropeans
 from uslv_dist.pricing.rights.underlyings import Underlyings
@@ -15,8 +15,8 @@ from uslv_dist.pricing.rights.underlyings import Underlyings
 class OnChain:
     """Results are for one unit of each part, whoever holds it. `adjusted` are the adjusters to use, by right."""
 
-    def __init__(self, underlyings: Underlyings, state: State) -> None:
-        self.underlyings, self.state = underlyings, state
+    def __init__(self, underlyings: Underlyings, state: State, induct: Induction = option_values) -> None:
+        self.underlyings, self.state, self._induct = underlyings, state, induct
         self.deflator = state.design.deflator(underlyings.market, state.settings)
 
     @cached_property
@@ -30,16 +30,14 @@ class OnChain:
         """What each exercise is worth, deflated, as a linear function of the driver."""
         underlyings = self.underlyings
         constant = underlyings.value * underlyings.settlement
-        slope = self.slopes[0] * (underlyings.settlement * adjusted)[:, None]
+        slope = self.slopes[0] * (underlyings.settlement * adjusted)[..., None]
         return Options(underlyings.table.offsets, underlyings.time, constant, slope)
 
     def values(self, adjusted: Floats | float = 1.0) -> Floats:
-        return option_values(self.state.dynamics, self.exercises(adjusted))
+        return self._induct(self.state.dynamics, self.exercises(adjusted))
 
-    def europeans(self, adjusted: Floats | float = 1.0) -> Floats:
-        """By right: its value if it were the only one."""
+    def europeans(self, adjusted: Floats | float = 1.0, rights: Ints | None = None) -> Floats:
+        """Of every right or of these: its value if it were the only one."""
         exercises = self.exercises(adjusted)
-        one_each = np.arange(len(exercises.times) + 1)
-        return option_values(
-            self.state.dynamics, Options(one_each, exercises.times, exercises.constant, exercises.slope)
-        )
+        rights = np.arange(len(exercises.times)) if rights is None else rights
+        return option_values(self.state.dynamics, exercises.with_dates(np.arange(len(rights) + 1), rights))

@@ -6,6 +6,7 @@ from uslv_dist.arrays import DAYS_PER_YEAR, Bools, Floats, row_sums
 from uslv_dist.contracts.rights import Rights, RightsTable, Swaption, SwaptionTable
 from uslv_dist.market.formulas import time_value
 from uslv_dist.market.rates import RatesMarket
+from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.pricing.pricer import Pricer
 from uslv_dist.pricing.rights import trust, valuation
@@ -17,9 +18,10 @@ _SMILE_SLACK = 1e-5
 
 class RightsPricer(Pricer[RightsTable, RatesMarket]):
     part, table, asset_class = Rights, RightsTable, RatesMarket.asset_class
+    takes_stacks = True
 
     def values(self, table: RightsTable, scenario: Scenario[RatesMarket]) -> Floats:
-        return table.holding * valuation.outcome(table, scenario).values
+        return table.holding * valuation.values(table, scenario)
 
     def assess(self, table: RightsTable, today: Scenario[RatesMarket]) -> Assessment:
         return trust.assess(table, today)
@@ -46,6 +48,10 @@ class SwaptionPricer(Pricer[SwaptionTable, RatesMarket]):
     """A right like any other, with a shorter way to its usual value."""
 
     part, table, asset_class = Swaption, SwaptionTable, RatesMarket.asset_class
+    takes_stacks = True
+
+    def needs_state(self, table: SwaptionTable, settings: ModelSettings) -> bool:
+        return settings.europeans == "model"
 
     def values(self, table: SwaptionTable, scenario: Scenario[RatesMarket]) -> Floats:
         if scenario.market_europeans and scenario.is_as_fitted:
@@ -71,7 +77,7 @@ def formula_values(table: SwaptionTable, market: RatesMarket) -> Floats:
     on_the_smile = _moneyness(table, market.smiles_from)[0] if market.smiles_from else strike_less_forward
     vol = market.swaption_vol(rights.day, table.tenor, on_the_smile)
     deviation = vol * np.sqrt(np.maximum(rights.day / DAYS_PER_YEAR - market.elapsed, 0.0))
-    extrinsic, _ = time_value(np.zeros(len(table)), strike_less_forward, deviation, lognormal=False)
+    extrinsic, _ = time_value(np.zeros(1), strike_less_forward, deviation, lognormal=False)
     value = np.maximum(strike_less_forward * annuity, 0.0) + np.abs(annuity) * extrinsic
     settlement = Underlyings(rights, market).settlement if rights.par_yield.any() else 1.0
     return np.asarray(rights.holding * value * settlement)

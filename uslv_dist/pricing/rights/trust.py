@@ -22,7 +22,7 @@ from uslv_dist.pricing.rights.europeans import OwnEuropeans
 from uslv_dist.pricing.rights.hull_white import HullWhite
 from uslv_dist.pricing.rights.on_chain import OnChain
 from uslv_dist.pricing.rights.underlyings import Underlyings
-from uslv_dist.pricing.rights.valuation import RatesScenario
+from uslv_dist.pricing.stack import RatesScenario
 
 _NOTABLE_MISS, _LEAST_MISS = 0.01, 0.1 * BP
 """A missed European warns if the miss is over both: a share of the part's value, and of its notional."""

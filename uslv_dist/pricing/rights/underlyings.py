@@ -1,13 +1,13 @@
 """What each right of a table takes, as it is valued on one market's curves."""
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from uslv_dist.arrays import DAYS_PER_YEAR, Floats, row_sums
-from uslv_dist.chain.ragged import tail_sums
+from uslv_dist.chain.ragged import sums_from
 from uslv_dist.contracts.rights import ParYield, RightsTable
 from uslv_dist.market.flows import Flows
 from uslv_dist.market.rates import Projection, RatesMarket
@@ -29,7 +29,11 @@ class BondWeights(NamedTuple):
 
 
 class Underlyings:
-    """Arrays are by right, and for one unit of the part, whoever holds it."""
+    """Arrays are by right, and for one unit of the part, whoever holds it.
+
+    Here and in the modules that build on this, the market may be a stack. What then differs between its scenarios
+    has a leading dimension for them.
+    """
 
     def __init__(self, table: RightsTable, market: RatesMarket) -> None:
         self.table, self.market = table, market
@@ -37,36 +41,32 @@ class Underlyings:
         self.extras_projection = market.project(table.extras) if table.extras.row_count else None
         self.time = table.day / DAYS_PER_YEAR - market.elapsed
 
-    def total(self, by_flow: Callable[[Flows, Projection], Floats]) -> Floats:
-        """(right, column): the sum of a (flow, column) array over all that each right takes."""
+    def total(self, by_flow: Callable[[Flows, Projection], Sequence[Floats]]) -> list[Floats]:
+        """The sums of some arrays by flow, over all that each right takes."""
         table = self.table
-        sums = tail_sums(table.flows.offsets, by_flow(table.flows, self.projection))[table.entered]
-        if self.extras_projection is not None:
-            columns = by_flow(table.extras, self.extras_projection).T
-            sums += np.column_stack([row_sums(table.extras.offsets, column) for column in columns])
-        return sums
+        sums = [sums_from(table.flows.offsets, table.entered, rows) for rows in by_flow(table.flows, self.projection)]
+        if self.extras_projection is None:
+            return sums
+        extras = by_flow(table.extras, self.extras_projection)
+        return [own + row_sums(table.extras.offsets, rows) for own, rows in zip(sums, extras, strict=True)]
 
     @cached_property
-    def _value_and_annuity(self) -> Floats:
-        def by_flow(flows: Flows, projection: Projection) -> Floats:
-            value = projection.discount * (flows.fixed + flows.floating * projection.interest)
-            return np.column_stack([value, projection.discount * flows.annuity])
-
-        return self.total(by_flow).T.copy()
+    def _value_and_annuity(self) -> list[Floats]:
+        return self.total(self.market.present_values)
 
     @property
     def value(self) -> Floats:
-        return np.asarray(self._value_and_annuity[0])
+        return self._value_and_annuity[0]
 
     @property
     def annuity(self) -> Floats:
         """The change in `value` per unit of the fixed rate; negative for a payer."""
-        return np.asarray(self._value_and_annuity[1])
+        return self._value_and_annuity[1]
 
     def slopes(self, deflator: Deflator) -> tuple[Floats, Floats]:
         """(right, curve factor): the slopes in the driver of the deflated `value` and `annuity`."""
-        both = self.total(lambda flows, projection: np.hstack(deflator.deflate(self.market, flows, projection)[1:]))
-        slope, annuity_slope = np.hsplit(both, 2)
+        by_factor = [self.total(partial(deflator.slopes, factor=n)) for n in range(deflator.settings.curve_factors)]
+        slope, annuity_slope = (np.stack(columns, axis=-1) for columns in zip(*by_factor, strict=True))
         return slope, annuity_slope
 
     @cached_property
@@ -77,17 +77,18 @@ class Underlyings:
         annuity is Σⱼ τⱼ·(1 + F/m)^(−m·Σᵢ≤ⱼ τᵢ), paid when the swap would start.
         """
         table, market = self.table, self.market
-        ratios, flows = np.ones(len(table.day)), table.flows
         if not table.par_yield.any():
-            return ratios
-        values, annuities = market.present_values(flows)
+            return np.ones(len(table.day))
+        ratios, flows = np.ones(self.value.shape), table.flows
+        values, annuities = market.present_values(flows, self.projection)
+        settlement_discounts = market.discount(table.entry_day / DAYS_PER_YEAR)
         for part in np.flatnonzero(table.par_yield.any(axis=0)):
             payments_per_year, strike, size = ParYield(*table.par_yield[:, part])
             for right in range(table.offsets[part], table.offsets[part + 1]):
                 rows = slice(table.entered[right], flows.offsets[part + 1])
-                annuity, accruals = annuities[rows].sum(), np.abs(flows.annuity[rows]) / size
-                forward = strike - values[rows].sum() / annuity
-                at_par_yield = (1 + forward / payments_per_year) ** (-payments_per_year * np.cumsum(accruals))
-                settlement_discount = market.discount(table.entry_day[right] / DAYS_PER_YEAR)
-                ratios[right] = settlement_discount * size * (accruals @ at_par_yield) / abs(annuity)
+                annuity, accruals = annuities[..., rows].sum(axis=-1), np.abs(flows.annuity[rows]) / size
+                forward = strike - values[..., rows].sum(axis=-1) / annuity
+                at_par_yield = (1 + forward[..., None] / payments_per_year) ** (-payments_per_year * np.cumsum(accruals))
+                cash_annuity = size * (accruals * at_par_yield).sum(axis=-1)
+                ratios[..., right] = settlement_discounts[..., right] * cash_annuity / np.abs(annuity)
         return ratios

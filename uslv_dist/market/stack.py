@@ -1,0 +1,94 @@
+"""Shocked copies of one rates market, as a single market whose results have a leading dimension of scenarios.
+
+Only what differs between the scenarios gains that dimension. Every step works element by element, so a scenario's bits
+do not depend on the others in its stack.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uslv_dist.arrays import Floats, Ints
+from uslv_dist.market.curve import Curve
+from uslv_dist.market.flows import FIRST_OTHER_CURVE, OWN_CURVE
+from uslv_dist.market.rates import RatesMarket
+from uslv_dist.market.shifts import SurfaceShift, TermShift, read_shifts
+from uslv_dist.market.shock import Move
+
+
+def stacked(today: RatesMarket, markets: Sequence[RatesMarket]) -> RatesMarket:
+    """The markets must be on today's date, and agree on what vols stick to."""
+    scales = ([move.vol_scale for move in one.vol_moves if move.vol_scale] for one in markets)
+    shifts = ([move.vol_shift for move in one.vol_moves if move.vol_shift] for one in markets)
+    vol_moves = [Move(vol_scale=cast(SurfaceShift, ShiftStack(each))) for each in zip_longest(*scales)]
+    vol_moves += [Move(vol_shift=cast(SurfaceShift, ShiftStack(each))) for each in zip_longest(*shifts)]
+    stack = replace(today, vol_moves=tuple(vol_moves), unshocked=today, sticky_strike=markets[0].sticky_strike)
+    if not any(moves_curves(today, one) for one in markets):
+        return stack
+
+    def forecast(number: int) -> Curve:
+        return cast(Curve, CurveStack(today.forecast_curve(number), [one.forecast_curve(number) for one in markets]))
+
+    others = enumerate(today.index_curves, FIRST_OTHER_CURVE)
+    return replace(
+        stack,
+        curve=cast(Curve, CurveStack(today.curve, [one.curve for one in markets])),
+        forward_curve=today.forward_curve and forecast(OWN_CURVE),
+        index_curves=tuple(replace(one, curve=forecast(number)) for number, one in others),
+    )
+
+
+def moves_curves(today: RatesMarket, market: RatesMarket) -> bool:
+    others = zip(today.index_curves, market.index_curves, strict=True)
+    return (
+        market.curve is not today.curve
+        or market.forward_curve is not today.forward_curve
+        or any(old.curve is not new.curve for old, new in others)
+    )
+
+
+class CurveStack:
+    """Stands for a curve. Scenarios that only add one shift to today's zero rates are worked out together."""
+
+    def __init__(self, today: Curve, curves: Sequence[Curve]) -> None:
+        self._today = today
+        self._others = {row: curve for row, curve in enumerate(curves) if not self._is_only_shifted(curve)}
+        shifts = [None if row in self._others or curve is today else curve.shifts[-1] for row, curve in enumerate(curves)]
+        self._shifts = ShiftStack(shifts)
+
+    def _is_only_shifted(self, curve: Curve) -> bool:
+        added = curve.shifts[len(self._today.shifts) :]
+        return len(curve.overlays) == len(self._today.overlays) and [type(one) for one in added] in ([], [TermShift])
+
+    def discount(self, time: ArrayLike) -> Floats:
+        time = np.asarray(time, dtype=float)
+        logs = self._today.log_discount(time) - self._shifts(time, 0.0) * time
+        for row, curve in self._others.items():
+            logs[row] = curve.log_discount(time)
+        return np.exp(logs)
+
+
+class ShiftStack:
+    """Stands for a shift: each scenario's, or zero where it has none. Those with the same pillars are read together."""
+
+    def __init__(self, shifts: Sequence[SurfaceShift | TermShift | None]) -> None:
+        by_pillars = defaultdict(list)
+        for row, shift in enumerate(shifts):
+            if shift is not None:
+                by_pillars[shift.times, shift.points if isinstance(shift, SurfaceShift) else (0.0,)].append((row, shift))
+        self._count = len(shifts)
+        self._groups = [
+            (times, points, [row for row, _ in own], np.array([one.values for _, one in own]).reshape(len(own), -1))
+            for (times, points), own in by_pillars.items()
+        ]
+
+    def __call__(self, time: ArrayLike, point: ArrayLike) -> Floats:
+        shifts = np.zeros((self._count, *np.broadcast_shapes(np.shape(time), np.shape(point))))
+        for times, points, rows, values in self._groups:
+            shifts[rows] = read_shifts(times, points, values, time, point)
+        return shifts

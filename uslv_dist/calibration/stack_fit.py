@@ -135,7 +135,7 @@ class StackFitter:
         is_good &= keeps_design(base, np.abs(moves[:, quotes.central]).max(axis=1))
         worst_miss = np.where((distance < MAX_DEVIATIONS) & is_whole, misses, 0.0).max(axis=1)
         self.tries = tries
-        chains = replace(self._chain, speeds=speeds, laws=laws)
+        chains = replace(self._chain, speeds=speeds, laws=laws, batches=[fit[:2] for fit in fits])
         return Refits(base, chains, log_anchors, quotes, prices, is_good, worst_miss)
 
     def _fit_batch(self, targets: Targets, tolerances: Floats, point: Floats) -> tuple[Floats, Floats, Floats, Ints]:

@@ -269,5 +269,8 @@ def laws_at(down: Floats, up: Floats, speeds: Floats, laws: Floats, intervals: I
     for n in range(len(elapsed)):
         k, follows = intervals[n], n > 0 and intervals[n - 1] == intervals[n]
         start, time = (found[n - 1], elapsed[n] - elapsed[n - 1]) if follows else (laws[k], elapsed[n])
-        step_forward(down, up, speeds[min(k, len(speeds) - 1)], time, start, found[n], room)
+        if time:
+            step_forward(down, up, speeds[min(k, len(speeds) - 1)], time, start, found[n], room)
+        for i in range(0 if time else size):
+            store(found[n], i, load(start, i))
     return found

@@ -34,3 +34,15 @@ def sums_from(offsets: Ints, firsts: Ints, values: Floats) -> Floats:
     """Along the last dimension: the sum of `values` from each of `firsts` to the end of its row."""
     columns = np.ascontiguousarray(values).reshape(-1, values.shape[-1])
     return _sums_from(offsets, firsts, columns).reshape(*values.shape[:-1], len(firsts))
+
+
+@kernel
+def weighted_rows(table: Floats, rows: Ints, weights: Floats) -> Floats:
+    """(n, column): Σⱼ weights[n, j] × table[rows[n, j]]."""
+    sums = np.zeros((len(rows), table.shape[1]))
+    for n in range(len(rows)):
+        for j in range(rows.shape[1]):
+            row, weight = table[rows[n, j]], weights[n, j]
+            for column in range(len(row)):
+                sums[n, column] += weight * row[column]
+    return sums

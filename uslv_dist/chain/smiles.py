@@ -23,12 +23,24 @@ TIMES_A_PIECE = 3
 
 
 @kernel
-def _call_deviations(axis: Floats, per_width: Floats, law: Floats, deviations: Floats) -> None:
+def _with_widths(axis: Floats, sign: int) -> Floats:
+    """Rows for the rising nodes of sign·x, the widths of their cells, and the inverses of those."""
+    line = np.zeros((3, len(axis)))
+    for i in range(len(axis)):
+        line[0, i] = axis[i] if sign > 0 else -axis[len(axis) - 1 - i]
+    for i in range(1, len(axis) - 1):
+        line[1, i], line[2, i] = (line[0, i + 1] - line[0, i - 1]) / 2, 2 / (line[0, i + 1] - line[0, i - 1])
+    return line
+
+
+@kernel
+def _call_deviations(line: Floats, law: Floats, deviations: Floats) -> None:
     """Fill in D at the distances from 0 up, from calls that are smoothed as `chain.smoothing` does it.
 
-    The call struck at z·D is worth D·(φ(z) − z·Φ(−z)). Its price falls and is convex in the strike, so Newton's
-    method finds each strike, from a guess that the two before it give.
+    The call struck at z·D is worth D·(φ(z) − z·Φ(−z)). Its price falls and is convex in the strike, so Halley's
+    method finds each strike, from a guess that the two before it give. `line` has the rows of `_with_widths`.
     """
+    axis, width, per_width = line[0], line[1], line[2]
     size, above, mass, mean, strike = len(axis), len(axis), 0.0, 0.0, 0.0
     mass_from, mean_from = np.zeros(size + 1), np.zeros(size + 1)
     while above > 0 and axis[above - 1] > 0:
@@ -45,45 +57,42 @@ def _call_deviations(axis: Floats, per_width: Floats, law: Floats, deviations: F
                 above += 1
             while above > lowest and axis[above - 1] > strike:
                 above -= 1
-            price, slope = mean_from[above] - strike * mass_from[above], -mass_from[above]
+            price, slope, bend = mean_from[above] - strike * mass_from[above], -mass_from[above], 0.0
             for i in range(max(above - 2, 1), min(above + 2, size - 1)):
-                cells = abs(axis[i] - strike) * per_width[i]
+                node = np.uint64(i)
+                cells, mass = abs(axis[node] - strike) * per_width[node], law[node]
                 outer, inner = max(1.5 - cells, 0.0), max(0.5 - cells, 0.0)
                 outer_cube, inner_cube = outer * outer * outer, 3 * inner * inner * inner
-                price += law[i] * (axis[i + 1] - axis[i - 1]) * (outer * outer_cube - inner * inner_cube) * (1 / 48)
-                slope += law[i] * (outer_cube - inner_cube) * (1 / 6 if i >= above else -1 / 6)
+                price += mass * width[node] * (outer * outer_cube - inner * inner_cube) * (1 / 24)
+                slope += mass * (outer_cube - inner_cube) * (1 / 6 if i >= above else -1 / 6)
+                bend += mass * per_width[node] * (outer * outer - 3 * inner * inner) * 0.5
             if place == 0:
                 break
-            step = (price - strike * price_per_strike) / (price_per_strike - min(slope, 0.0))
+            excess, descent = price - strike * price_per_strike, price_per_strike - min(slope, 0.0)
+            step = excess * descent / max(descent * descent - 0.5 * excess * bend, 0.5 * descent * descent)
             strike += step
-            if abs(step) < 1e-5 * strike:  # what is left is about its square
+            if abs(step) < 5e-4 * strike:  # what is left is about its cube
                 break
         deviations[place] = max(strike / (_STEP * place) if place else price / _UNIT_PRICES[0], 1e-100)
 
 
 @kernel
-def fill_variances(axis: Floats, laws: Floats, counts: Ints, table: Floats) -> None:
+def fill_variances(axis: Floats, laws: Floats, times: Ints, counts: Ints, table: Floats) -> None:
     """`table` is (scenario, time, distance): the coefficients of a cubic B-spline through D², which has no kink to
     show in a gamma.
 
-    `laws` are (scenario, time, node). `counts` are (time, put or call): how many distances are wanted from 0 out.
+    `laws` are (one of these `times` of the table, node, scenario). `counts` are (time, put or call): how many distances are wanted from 0 out.
     """
-    size = len(axis)
-    mirrored_axis, mirrored_law, per_width = np.empty(size), np.empty(size), np.zeros((2, size))
-    for i in range(size):
-        mirrored_axis[i] = -axis[size - 1 - i]
-    for i in range(1, size - 1):
-        per_width[1, i] = per_width[0, size - 1 - i] = 2 / (axis[i + 1] - axis[i - 1])
+    size, line, mirrored_line = len(axis), _with_widths(axis, 1), _with_widths(axis, -1)
+    law, mirrored_law = np.empty(size), np.empty(size)
     puts, calls, variances = np.empty(_SIDE + 1), np.empty(_SIDE + 1), np.empty(len(DISTANCES))
-    for scenario in range(len(laws)):
-        for time in range(len(counts)):
-            put_count, call_count = counts[time, 0], counts[time, 1]
-            if not call_count:
-                continue
+    for n, time in enumerate(times):
+        put_count, call_count = counts[time, 0], counts[time, 1]
+        for scenario in range(len(table) if call_count else 0):
             for i in range(size):
-                mirrored_law[i] = laws[scenario, time, size - 1 - i]
-            _call_deviations(mirrored_axis, per_width[0], mirrored_law, puts[:put_count])
-            _call_deviations(axis, per_width[1], laws[scenario, time], calls[:call_count])
+                law[i] = mirrored_law[size - 1 - i] = laws[n, i, scenario]
+            _call_deviations(mirrored_line, mirrored_law, puts[:put_count])
+            _call_deviations(line, law, calls[:call_count])
             for place in range(_SIDE + 1 - put_count, _SIDE + call_count):
                 variances[place] = (puts[_SIDE - place] if place < _SIDE else calls[place - _SIDE]) ** 2
             for place in range(_SIDE + 2 - put_count, _SIDE + call_count - 1):
@@ -93,13 +102,13 @@ def fill_variances(axis: Floats, laws: Floats, counts: Ints, table: Floats) -> N
 def variance_table(axis: Floats, laws: Floats) -> Floats:
     """The whole of one scenario's table. Its first and last distances are not used."""
     table = np.zeros((1, len(laws), len(DISTANCES)))
-    fill_variances(axis, np.ascontiguousarray(laws)[None], np.full((len(laws), 2), _SIDE + 1), table)
+    fill_variances(axis, laws.reshape(*laws.shape, 1).copy(), np.arange(len(laws)), np.full((len(laws), 2), _SIDE + 1), table)
     return np.asarray(table[0])
 
 
 @inlined
 def _place_of(distance: float) -> float:
-    return min(max(distance, -_FURTHEST), _FURTHEST) / _STEP + _SIDE
+    return min(max(distance, -_FURTHEST), _FURTHEST) * (1 / _STEP) + _SIDE
 
 
 @kernel
@@ -120,19 +129,16 @@ def counts_needed(edges: Floats, times: Floats, distances: Floats) -> Ints:
 @kernel
 def read_scenarios(edges: Floats, table: Floats, times: Floats, distances: Floats) -> Floats:
     """D for each of `distances`, by (scenario, option), at the options' `times`. Before the first edge, its vol is held."""
-    deviations = np.empty(distances.shape)
+    deviations, firsts, by_time = np.empty(distances.shape), np.empty(len(times), np.int64), np.empty((len(times), 4))
     for n in range(len(times)):
         time = min(max(times[n], edges[0]), edges[-1])
         piece = max(np.searchsorted(edges, time) - 1, 0)
         s = TIMES_A_PIECE * (time - edges[piece]) / (edges[piece + 1] - edges[piece])
-        by_time = (
-            -(s - 1) * (s - 2) * (s - 3),
-            3 * s * (s - 2) * (s - 3),
-            -3 * s * (s - 1) * (s - 3),
-            s * (s - 1) * (s - 2),
-        )
-        scale = max(times[n], 0.0) / time / 36
-        for scenario in range(len(distances)):
+        firsts[n], scale = TIMES_A_PIECE * piece, max(times[n], 0.0) / time / 36
+        by_time[n, 0], by_time[n, 1] = -scale * (s - 1) * (s - 2) * (s - 3), 3 * scale * s * (s - 2) * (s - 3)
+        by_time[n, 2], by_time[n, 3] = -3 * scale * s * (s - 1) * (s - 3), scale * s * (s - 1) * (s - 2)
+    for scenario in range(len(distances)):
+        for n in range(len(times)):
             if np.isnan(distances[scenario, n]):
                 deviations[scenario, n] = np.nan
                 continue
@@ -142,14 +148,14 @@ def read_scenarios(edges: Floats, table: Floats, times: Floats, distances: Float
             by_distance = (v * v * v, 4 - 3 * u * u * (1 + v), 4 - 3 * v * v * (1 + u), u * u * u)
             variance = 0.0
             for i in range(4):
-                row, at_time = table[scenario, TIMES_A_PIECE * piece + i], 0.0
-                for j in range(4):
-                    at_time += by_distance[j] * row[cell - 1 + j]
-                variance += by_time[i] * at_time
-            deviations[scenario, n] = math.sqrt(max(variance, 1e-300) * scale)
+                at_time = 0.0
+                for j in range(4):  # an unsigned index is not checked for a count from the end
+                    at_time += by_distance[j] * table[scenario, np.uint64(firsts[n] + i), np.uint64(cell - 1 + j)]
+                variance += by_time[n, i] * at_time
+            deviations[scenario, n] = math.sqrt(max(variance, 1e-300))
     return deviations
 
 
 def read_deviations(edges: Floats, table: Floats, times: Floats, distances: Floats) -> Floats:
     """The same in one scenario."""
-    return np.asarray(read_scenarios(edges, table[None], times, distances[None])[0])
+    return np.asarray(read_scenarios(edges, table[None], times, distances.reshape(1, -1).copy())[0])

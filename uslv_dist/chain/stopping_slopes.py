@@ -40,6 +40,11 @@ def _steps(starts: Floats, offsets: Ints, times: Floats, batch: Ints) -> tuple[I
     return intervals[:longest], dates[:longest], lengths[:longest]
 
 
+@kernel
+def _by_step(steps: int, rows: int) -> Floats:
+    return new_rows(steps * rows).reshape(steps, rows, LANES)
+
+
 @inlined
 def _sign(value: Lanes) -> Lanes:
     return value / (magnitude(value) + TINY)
@@ -106,16 +111,15 @@ def stopping_slopes(
     size, count, most = len(axis), len(by_dates), np.diff(offsets).max() + len(starts)
     result, by_speed = np.zeros(count), np.zeros((count, len(starts), size))
     by_constant, by_slope = np.zeros(len(times)), np.zeros(len(times))
-    held, values = new_rows((most + 1) * size).reshape(-1, size, LANES), new_rows(most * size).reshape(-1, size, LANES)
-    variances, lanes = new_rows(most * size).reshape(-1, size, LANES), new_rows(most * 4).reshape(-1, 4, LANES)
-    backward, forward = new_rows(most * size * _SOLVED).reshape(most, -1, LANES), new_rows(size * _SOLVED)
-    alive, moved, rows, work = new_rows(size), new_rows(size), new_rows(size), new_work(size)
+    held, values, variances = _by_step(most + 1, size), _by_step(most, size), _by_step(most, size)
+    lanes, backward, forward = _by_step(most, 4), _by_step(most, size * _SOLVED), new_rows(size * _SOLVED)
+    alive, rows, work = _by_step(2, size), new_rows(size), new_work(size)
     for first in range(0, count, LANES):
         batch = by_dates[first : first + LANES]
         intervals, dates, lengths = _steps(starts, offsets, times, batch)
         for i in range(size):
             store(held[len(dates)], i, every(0.0))
-            store(alive, i, every(1.0 if i == origin else 0.0))
+            store(alive[0], i, every(1.0 if i == origin else 0.0))
         for step in range(len(dates) - 1, -1, -1):
             for lane in range(LANES):
                 date, own_speeds = dates[step, lane], speeds[intervals[step, lane]]
@@ -127,14 +131,13 @@ def stopping_slopes(
             exercise(axis, lanes[step], held[step + 1], rows, values[step], variances[step])
             solve_lanes(FAST, False, (down, up, variances[step]), values[step], held[step], work, backward[step])
         for step in range(len(dates)):
-            solve_lanes(FAST, True, (down, up, variances[step]), alive, moved, work, forward)
-            alive, moved = moved, alive
-            _take_exercised(axis, lanes[step], held[step + 1], alive, rows)
+            solve_lanes(FAST, True, (down, up, variances[step]), alive[step % 2], alive[1 - step % 2], work, forward)
+            _take_exercised(axis, lanes[step], held[step + 1], alive[1 - step % 2], rows)
             _speed_slopes(values[step], backward[step], forward, rows)
             for lane in range(len(batch)):
-                if (date := dates[step, lane]) != _NONE:
+                date, own_slopes = dates[step, lane], by_speed[batch[lane], intervals[step, lane]]
+                if date != _NONE:
                     by_constant[date], by_slope[date] = lanes[step, CONSTANT, lane], lanes[step, SLOPE, lane]
-                own_slopes = by_speed[batch[lane], intervals[step, lane]]
                 for i in range(size if lengths[step, lane] else 0):
                     own_slopes[i] += rows[i, lane]
         for lane in range(len(batch)):

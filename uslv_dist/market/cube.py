@@ -7,6 +7,7 @@ import numpy as np
 
 from uslv_dist.arrays import DAYS_PER_YEAR, Floats, Ints
 from uslv_dist.chain.interpolation import blend_rows, cubic_weights, spline_slopes
+from uslv_dist.chain.ragged import weighted_rows
 from uslv_dist.market.flows import OWN_CURVE
 
 
@@ -84,10 +85,7 @@ class Section:
         strikes, count = moneyness[: offsets[1]], len(self.rows)
         if not np.array_equal(moneyness, np.tile(strikes, len(offsets) - 1)):
             return self
-        vols, slopes = np.zeros((2, count, len(strikes)))
-        for rows, weights in zip(self.rows.T, self.weights.T, strict=True):
-            for total, column in zip((vols, slopes), columns, strict=True):
-                total += weights[:, None] * column.reshape(-1, len(strikes))[rows]
+        vols, slopes = (weighted_rows(column.reshape(-1, len(strikes)), self.rows, self.weights) for column in columns)
         table = len(strikes) * np.arange(count + 1), np.tile(strikes, count), vols.ravel(), slopes.ravel()
         return Section(table, np.arange(count)[:, None], np.ones((count, 1)))
 

@@ -1,6 +1,7 @@
 """Shapes of shifts: linear between pillars and flat outside them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,9 @@ class TermShift:
 
     def __bool__(self) -> bool:
         return any(self.values)
+
+    def scaled(self, share: float) -> Self:
+        return replace(self, values=tuple(share * value for value in self.values))
 
     def applied_to(self, log_discount: Floats, time: Floats) -> Floats:
         """Log discount factors at `time`, once this is added to their continuous zero rates."""
@@ -61,6 +65,9 @@ class SurfaceShift:
 
     def __bool__(self) -> bool:
         return any(any(row) for row in self.values)
+
+    def scaled(self, share: float) -> Self:
+        return replace(self, values=tuple(tuple(share * value for value in row) for row in self.values))
 
 
 def read_shifts(

@@ -1,6 +1,6 @@
 """One scenario: what it does to markets, speed factors and model parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -62,6 +62,14 @@ class Move:
     def moves_vols(self) -> bool:
         return bool(self.vol_scale or self.vol_shift)
 
+    def scaled(self, share: float) -> "Move":
+        """For a move of markets and SFs alone."""
+        assert not self.parameters and not self.vol_dynamics
+        names = ("curve", "vol_scale", "vol_shift", "speed_factors", "par_shift")
+        shifts = {name: shift.scaled(share) for name in names if (shift := getattr(self, name))}
+        par = tuple((label, share * size) for label, size in self.par)
+        return replace(self, par=par, spot_scale=share * self.spot_scale, **shifts)
+
 
 @dataclass(frozen=True)
 class Shock:
@@ -75,6 +83,9 @@ class Shock:
     """Calendar days by which the valuation date rolls forward, with forwards realised."""
     par_swaps: tuple[ParSwaps, ...] = ()
     """The swaps of each curve that a `par_shift` reaches."""
+
+    def scaled(self, share: float) -> "Shock":
+        return replace(self, moves=tuple(move.scaled(share) for move in self.moves))
 
     def on(self, *underlyings: str) -> tuple[Move, ...]:
         """With the moves of the discount curve of any of them that is a currency."""
@@ -110,4 +121,4 @@ def moved_vols(vols: Floats, moves: tuple[Move, ...], expiry: ArrayLike, tenor: 
     for move in moves:
         if move.vol_shift:
             vols = vols + move.vol_shift(expiry, tenor)
-    return np.where(vols > 0, vols, np.nan)
+    return vols if vols.min(initial=1.0) > 0 else np.where(vols > 0, vols, np.nan)

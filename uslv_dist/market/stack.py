@@ -88,6 +88,11 @@ class ShiftStack:
         ]
 
     def __call__(self, time: ArrayLike, point: ArrayLike) -> Floats:
+        if all(values.shape[1] == 1 for *_, values in self._groups):  # parallel, so one column stands for all
+            time, point = np.zeros([1] * np.ndim(time)), 0.0
+        if len(self._groups) == 1 and len(self._groups[0][2]) == self._count:
+            times, points, _, values = self._groups[0]
+            return read_shifts(times, points, values, time, point)
         shifts = np.zeros((self._count, *np.broadcast_shapes(np.shape(time), np.shape(point))))
         for times, points, rows, values in self._groups:
             shifts[rows] = read_shifts(times, points, values, time, point)

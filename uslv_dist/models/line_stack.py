@@ -11,6 +11,8 @@ from uslv_dist.chain.lanes import LANES
 from uslv_dist.chain.smiles import DISTANCES, TIMES_A_PIECE, counts_needed, fill_variances, read_scenarios
 from uslv_dist.models.dynamics import Dynamics
 
+_WHOLE = len(DISTANCES) // 2 + 1
+
 
 @dataclass(frozen=True, eq=False)
 class LineStack:
@@ -23,6 +25,8 @@ class LineStack:
     """(scenario, interval, node)."""
     laws: Floats
     """(scenario, count, node): the probabilities after each count of intervals, from none to all."""
+    batches: Sequence[tuple[Floats, Floats]] = ()
+    """The same speeds and laws `in_lanes`, if they are at hand."""
 
     @classmethod
     def of(cls, *each: Dynamics) -> "LineStack":
@@ -36,20 +40,21 @@ class LineStack:
         return np.append(0.0, self.times[:-1])
 
     def take(self, scenarios: Ints) -> "LineStack":
-        return replace(self, speeds=self.speeds[scenarios], laws=self.laws[scenarios])
+        return replace(self, speeds=self.speeds[scenarios], laws=self.laws[scenarios], batches=())
 
 
 def in_lanes(by_scenario: Floats) -> list[Floats]:
     """(scenario, ...) as batches of (..., lane). Spare lanes repeat the last scenario."""
     rows = np.minimum(np.arange(-(-len(by_scenario) // LANES) * LANES), len(by_scenario) - 1)
-    return [np.moveaxis(by_scenario[batch], 0, -1).copy() for batch in rows.reshape(-1, LANES)]
+    scenario_last = (*range(1, by_scenario.ndim), 0)
+    return [by_scenario[batch].transpose(scenario_last).copy() for batch in rows.reshape(-1, LANES)]
 
 
 def from_lanes(batches: Sequence[Floats], count: int) -> Floats:
     """The reverse, for `count` scenarios."""
     by_scenario = np.empty((len(batches), LANES, *batches[0].shape[:-1]))
     for rows, batch in zip(by_scenario, batches, strict=True):
-        rows[:] = np.moveaxis(batch, -1, 0)
+        rows[:] = batch.transpose(-1, *range(batch.ndim - 1))
     return by_scenario.reshape(-1, *by_scenario.shape[2:])[:count]
 
 
@@ -62,23 +67,21 @@ class StackSmile:
         knots, count = np.interp(pieces, range(len(edges)), edges), len(chains.speeds)
         self._interval = np.searchsorted(chains.times, knots, "right")
         self._elapsed = knots - np.append(0.0, chains.times)[self._interval]
-        self._laws, self._has_law = chains.laws.take(self._interval, 1), self._elapsed == 0
         self._table, self._counts = np.empty((count, len(knots), len(DISTANCES))), np.zeros((len(knots), 2), np.int64)
+        self._batches = chains.batches or list(zip(in_lanes(chains.speeds), in_lanes(chains.laws), strict=True))
 
     def deviation(self, times: Floats, distances: Floats) -> Floats:
         distances = np.ascontiguousarray(np.broadcast_to(distances, (len(self._table), len(times))))
-        needed = counts_needed(self._edges, times, distances)
-        if (is_short := (needed > self._counts).any(axis=1)).any():
-            self._find_laws(np.isin(self._interval, self._interval[is_short]) & ~self._has_law)
-            a_little_further = np.minimum(needed + 1, len(DISTANCES) // 2 + 1)  # the next reading is usually close by
-            self._counts[is_short] = np.maximum(self._counts, a_little_further)[is_short]
-            fill_variances(self._chains.axis, self._laws, self._counts * is_short[:, None], self._table)
+        if not self._counts.any():
+            self._fill(counts_needed(self._edges, times, distances))
+        elif (self._counts < _WHOLE).any():  # it is being read for many parts, which will want most of it
+            self._fill(np.full(self._counts.shape, _WHOLE))
         return read_scenarios(self._edges, self._table, times, distances)
 
-    def _find_laws(self, knots: np.ndarray) -> None:
-        if not knots.any():
-            return
-        chains, when = self._chains, (self._interval[knots], self._elapsed[knots])
-        batches = zip(in_lanes(chains.speeds), in_lanes(chains.laws), strict=True)
-        found = [laws_at(chains.down, chains.up, speeds, laws, *when) for speeds, laws in batches]
-        self._laws[:, knots], self._has_law[knots] = from_lanes(found, len(self._laws)), True
+    def _fill(self, counts: Ints) -> None:
+        """Each law follows from the one before it in its interval, whichever of them are wanted."""
+        self._counts = counts
+        chains, knots = self._chains, np.isin(self._interval, self._interval[self._counts[:, 0] > 0])
+        for first, (speeds, laws) in zip(range(0, len(self._table), LANES), self._batches, strict=True):
+            found = laws_at(chains.down, chains.up, speeds, laws, self._interval[knots], self._elapsed[knots])
+            fill_variances(chains.axis, found, np.flatnonzero(knots), self._counts, self._table[first : first + LANES])

@@ -48,15 +48,17 @@ def option_values(dynamics: Dynamics | LineStack, options: Options) -> Floats:
 
 def with_past_dates(future_values: Callable[[Options], Floats], options: Options) -> Floats:
     """A date at time 0 or before is worth its intrinsic value, and `future_values` is given only the others."""
-    is_later = options.times > 0
-    if is_later.all():
-        return np.maximum(future_values(options), 0.0)
-    owner, count = owners(options.offsets), len(options.offsets) - 1
-    future = options.with_dates(offsets_of(np.bincount(owner[is_later], minlength=count)), np.flatnonzero(is_later))
-    values = np.maximum(future_values(future), 0.0)
-    for date in np.flatnonzero(~is_later).tolist():
-        values[..., owner[date]] = np.maximum(values[..., owner[date]], options.constant[..., date])
+    values, past = np.maximum(future_values(future_dates(options)), 0.0), np.flatnonzero(options.times <= 0)
+    for date, option in zip(past.tolist(), (np.searchsorted(options.offsets, past, "right") - 1).tolist(), strict=True):
+        values[..., option] = np.maximum(values[..., option], options.constant[..., date])
     return values
+
+
+def future_dates(options: Options) -> Options:
+    if (is_later := options.times > 0).all():
+        return options
+    counts = np.bincount(owners(options.offsets)[is_later], minlength=len(options.offsets) - 1)
+    return options.with_dates(offsets_of(counts), np.flatnonzero(is_later))
 
 
 def _in_lanes(chains: LineStack, options: Options) -> Floats:

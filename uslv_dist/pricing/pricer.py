@@ -41,6 +41,10 @@ class Pricer(ABC, Generic[AnyTable, AnyMarket]):
         """Whether, in a block that has a model, a scenario that refits must do so for these parts."""
         return True
 
+    def has_adjoint(self, table: AnyTable) -> Bools:
+        """By part: whether all its work on the chain goes through the scenario's `induct`."""
+        return np.zeros(len(table), bool)
+
     def assess(self, table: AnyTable, today: Scenario[AnyMarket]) -> Assessment:
         """By default the parts are valued from the market's own quotes, and so have no fit to miss."""
         return Assessment(np.zeros(len(table)))

@@ -50,25 +50,20 @@ class Valuation:
 class Revaluer:
     """Values one block on one market and one model. `state` is the base, or why there is none."""
 
-    def __init__(
-        self,
-        block: Block,
-        market: Market,
-        settings: ModelSettings,
-        state: State | str | None,
-        inductions: Callable[[], Induction] = lambda: option_values,
-    ) -> None:
-        """`inductions` gives each scenario its way to value options on the chain."""
+    def __init__(self, block: Block, market: Market, settings: ModelSettings, state: State | str | None) -> None:
         self.block, self.market, self.settings, self.state = block, market, settings, state
-        self._inductions = inductions
+
+    def induction(self) -> Induction:
+        """How a new scenario is to value options on the chain."""
+        return option_values
 
     @cached_property
     def today(self) -> Scenario[Market]:
-        return Scenario(self.market, self.settings, self.state, Shock(), induct=self._inductions())
+        return Scenario(self.market, self.settings, self.state, Shock(), induct=self.induction())
 
     @cached_property
     def base(self) -> Valuation:
-        return self._value(self.today)
+        return self.valuation(self.today)
 
     def assessment(self) -> Assessment:
         """How far each part's value today can be trusted."""
@@ -87,8 +82,8 @@ class Revaluer:
 
     def value(self, shock: Shock, refit: Refit = recalibrate) -> Valuation:
         """One scenario by itself, which is the reference for `values`. A shock that touches nothing gives the base."""
-        found = self._scenario(shock, refit)
-        return found if isinstance(found, Valuation) else self._value(found)
+        found = self.scenario(shock, refit)
+        return found if isinstance(found, Valuation) else self.valuation(found)
 
     def values(
         self, shocks: Sequence[Shock], known: Mapping[int, State] | None = None, wanted: Collection[int] = ()
@@ -99,7 +94,7 @@ class Revaluer:
         """
         known = known or {}
         found = [
-            self._scenario(shock, partial(_already, known[place]) if place in known else recalibrate)
+            self.scenario(shock, partial(_already, known[place]) if place in known else recalibrate)
             for place, shock in enumerate(shocks)
         ]
         scenarios = {place: one for place, one in enumerate(found) if isinstance(one, Scenario)}
@@ -107,13 +102,13 @@ class Revaluer:
         del found
         for place, values in chain(self.stacked_values(dict(scenarios)), _the_rest(scenarios)):
             scenario = scenarios.pop(place)  # which frees its state
-            valuations[place] = self._value(scenario, values, keeps_state=place in wanted)
+            valuations[place] = self.valuation(scenario, values, keeps_state=place in wanted)
         return [valuations[place] for place in range(len(shocks))]
 
-    def _scenario(self, shock: Shock, refit: Refit = recalibrate) -> Scenario[Market] | Valuation:
+    def scenario(self, shock: Shock, refit: Refit = recalibrate) -> Scenario[Market] | Valuation:
         """Or its valuation, if that needs no work."""
         try:
-            scenario = Scenario(self.market, self.settings, self.state, shock, refit, self.today, self._inductions())
+            scenario = Scenario(self.market, self.settings, self.state, shock, refit, self.today, self.induction())
         except ModelError as error:
             return Valuation(np.full(len(self.block), np.nan), str(error))
         return scenario if scenario.moves_anything else self.base
@@ -128,12 +123,7 @@ class Revaluer:
 
     @cached_property
     def stacked_tables(self) -> list[Table]:
-        """The block's tables, cut to a size that suits a stack."""
-        cut = []
-        for table in self.block.tables:
-            count = min(math.ceil(table.work().flows / _STACKED_FLOWS), len(table))
-            cut += [table] if count < 2 else map(table.take, np.array_split(np.arange(len(table)), count))
-        return cut
+        return cut_for_stacks(self.block)
 
     def stacked_values(self, scenarios: Mapping[int, Any]) -> Iterator[tuple[int, Floats]]:
         """The keys and values of those scenarios that can be stacked."""
@@ -149,7 +139,7 @@ class Revaluer:
             if len(by_table) == len(self.stacked_tables):
                 yield from zip(keys, np.hstack(by_table), strict=True)
 
-    def _value(self, scenario: Scenario[Market], values: Floats | None = None, keeps_state: bool = False) -> Valuation:
+    def valuation(self, scenario: Scenario[Market], values: Floats | None = None, keeps_state: bool = False) -> Valuation:
         """`values` are the scenario's, if a stack has given them."""
         reason = ""
         if values is None:
@@ -171,6 +161,15 @@ class Revaluer:
                 by_table.append(np.full(len(table), np.nan))
                 reason = str(error)
         return np.concatenate(by_table), reason
+
+
+def cut_for_stacks(block: Block) -> list[Table]:
+    """Its tables, in order, cut to a size that suits a stack."""
+    cut = []
+    for table in block.tables:
+        count = min(math.ceil(table.work().flows / _STACKED_FLOWS), len(table))
+        cut += [table] if count < 2 else map(table.take, np.array_split(np.arange(len(table)), count))
+    return cut
 
 
 def _already(state: State, *_: object) -> State:

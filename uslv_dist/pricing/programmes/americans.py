@@ -13,7 +13,7 @@ from uslv_dist.contracts.amounts import Price, moneyness
 from uslv_dist.contracts.programme import Exercise, Programme
 from uslv_dist.contracts.quoted import VanillaTable
 from uslv_dist.market.spot import SpotMarket
-from uslv_dist.pricing.options import Options, option_values
+from uslv_dist.pricing.options import Induction, Options, option_values
 from uslv_dist.pricing.programmes.windows import exercise_times
 from uslv_dist.pricing.spot import exercises
 
@@ -40,10 +40,11 @@ class Americans:
     state: State
     chain_european: Floats
     market_european: Floats
+    induct: Induction = option_values
 
     def take(self, places: Ints) -> "Americans":
-        europeans = self.europeans.take(places)
-        return Americans(europeans, self.market, self.state, self.chain_european[places], self.market_european[places])
+        chain_european, market_european = self.chain_european[places], self.market_european[places]
+        return replace(self, europeans=self.europeans.take(places), chain_european=chain_european, market_european=market_european)
 
     def values(self) -> Floats:
         """With the market's adjusters, if it was read from American quotes."""
@@ -76,13 +77,13 @@ class Americans:
         """The value if it is not exercised now, by Richardson's extrapolation of two Bermudans."""
         state, dynamics = self.state, self.state.dynamics
         coarse, fine = self._bermudans(density=1), self._bermudans(density=2)
-        waiting = 2 * option_values(dynamics, _scaled(fine, scales)) - option_values(dynamics, _scaled(coarse, scales))
+        waiting = 2 * self.induct(dynamics, _scaled(fine, scales)) - self.induct(dynamics, _scaled(coarse, scales))
         # Well before the first smile the grid is coarse, and smoothing at so many dates would pass for a premium.
         # A Bermudan that pays its final payoff at every date has no true premium, so it shows how much to take out.
         first_expiry = state.quotes.times[np.argmax(state.quotes.times > _EXPIRED)]
         if len(short := np.flatnonzero(self.europeans.expiry - self.market.elapsed < first_expiry / 2)):
             fine_control, coarse_control = (
-                option_values(dynamics, _final_payoffs(one, short)) for one in (fine, coarse)
+                self.induct(dynamics, _final_payoffs(one, short)) for one in (fine, coarse)
             )
             waiting[short] -= 2 * fine_control - coarse_control - self.chain_european[short]
         return waiting

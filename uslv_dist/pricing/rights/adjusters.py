@@ -6,7 +6,7 @@ chain prices this one European as the market does. The swap's own value does not
 
 import numpy as np
 
-from uslv_dist.arrays import Floats
+from uslv_dist.arrays import Bools, Floats
 from uslv_dist.calibration.state import State
 from uslv_dist.chain.smoothing import positive_part
 from uslv_dist.market.formulas import time_value
@@ -19,33 +19,44 @@ _SECANT_STEPS = 7
 
 def adjusters(europeans: OwnEuropeans, state: State, slopes: tuple[Floats, Floats], search: bool = False) -> Floats:
     """By right. `slopes` are those of `Underlyings`. With one curve factor, `search` is only the reference."""
-    below, above = (_at(moneyness, europeans, state, slopes, search) for moneyness in europeans.fitting_pair)
-    return np.asarray(np.clip((below + above) / 2, 1 / WIDEST, WIDEST))
-
-
-def _at(
-    moneyness: Floats, europeans: OwnEuropeans, state: State, slopes: tuple[Floats, Floats], search: bool
-) -> Floats:
-    time = europeans.underlyings.time
-    change_of_rate = (moneyness - europeans.moneyness) * europeans.gearing
-    slope = slopes[0] + change_of_rate[..., None] * slopes[1]
+    time, pair = europeans.underlyings.time, europeans.fitting_pair
     is_open = europeans.is_quoted & (time > 0)
-    if not search and state.settings.curve_factors == 1:
-        found = _from_the_smile(state, time, moneyness, europeans, slope[..., 0])
-        return np.where(is_open & (slope[..., 0] != 0), found, 1.0)
+    pair_slopes = [slopes[0] + ((one - europeans.moneyness) * europeans.gearing)[..., None] * slopes[1] for one in pair]
+    if search or state.settings.curve_factors == 2:
+        below, above = (_searched(europeans, state, is_open, *one) for one in zip(pair, pair_slopes, strict=True))
+    else:
+        below, above = _from_the_smile(europeans, state, pair, [slope[..., 0] for slope in pair_slopes])
+    mean = (below + above) / 2
+    return np.where(is_open & (mean != np.inf), np.clip(mean, 1 / WIDEST, WIDEST), 1.0)
+
+
+def _from_the_smile(
+    europeans: OwnEuropeans, state: State, pair: tuple[Floats, Floats], slopes: list[Floats]
+) -> list[Floats]:
+    """Once adjusted, the option lies as many deviations out on the chain as in the market. So no search is needed.
+
+    It is infinite for a payoff with no slope, which needs no adjuster.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        deviations = [europeans.deviation(moneyness) for moneyness in pair]
+        rates_per_driver = [slope / europeans.annuity for slope in slopes]
+        distances = [
+            np.copysign(moneyness / deviation, -moneyness * rate)
+            for moneyness, deviation, rate in zip(pair, deviations, rates_per_driver, strict=True)
+        ]
+        both = state.driver_smile.deviation(np.tile(europeans.underlyings.time, 2), np.concatenate(distances, axis=-1))
+        return [
+            deviation / (np.abs(rate) * on_chain)
+            for deviation, rate, on_chain in zip(deviations, rates_per_driver, np.split(both, 2, axis=-1), strict=True)
+        ]
+
+
+def _searched(europeans: OwnEuropeans, state: State, is_open: Bools, moneyness: Floats, slope: Floats) -> Floats:
+    time, is_open = europeans.underlyings.time, is_open & slope.any(axis=1)
     value, deviation = moneyness * europeans.annuity, europeans.deviation(moneyness) * np.abs(europeans.annuity)
-    is_open, found = is_open & slope.any(axis=1), np.ones(len(time))
+    found = np.ones(len(time))
     found[is_open] = _by_search(state, time[is_open], value[is_open], slope[is_open], deviation[is_open])
     return found
-
-
-def _from_the_smile(state: State, time: Floats, moneyness: Floats, europeans: OwnEuropeans, slope: Floats) -> Floats:
-    """Once adjusted, the option lies as many deviations out on the chain as in the market. So no search is needed."""
-    deviation = europeans.deviation(moneyness)
-    with np.errstate(divide="ignore", invalid="ignore"):  # for rights that need no adjuster
-        rate_per_driver = slope / europeans.annuity
-        on_chain = state.driver_smile.deviation(time, np.copysign(moneyness / deviation, -moneyness * rate_per_driver))
-        return np.asarray(deviation / (np.abs(rate_per_driver) * on_chain))
 
 
 def _by_search(state: State, time: Floats, value: Floats, slope: Floats, deviation: Floats) -> Floats:

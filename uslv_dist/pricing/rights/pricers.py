@@ -23,6 +23,9 @@ class RightsPricer(Pricer[RightsTable, RatesMarket]):
     def values(self, table: RightsTable, scenario: Scenario[RatesMarket]) -> Floats:
         return table.holding * valuation.values(table, scenario)
 
+    def has_adjoint(self, table: RightsTable) -> Bools:
+        return ~table.by_formula
+
     def assess(self, table: RightsTable, today: Scenario[RatesMarket]) -> Assessment:
         return trust.assess(table, today)
 

@@ -184,9 +184,14 @@ class _Check:
         yield from ((part, account) for part, (_, account) in worst.items())
 
     def _gaps_to_hull_white(self, parts: Bools) -> Warnings:
-        table, second = self._table, valuation.on_hull_white(self._table, self._today)
+        table = self._table
+
+        def allowed(second: Floats) -> Floats:
+            return np.maximum(_NOTABLE_GAP * second, _LEAST_GAP * table.notional)
+
+        second = valuation.second_opinions(table, self._today, self._values, allowed)
         gaps, distortion = self._values - second, valuation.distortion(self._europeans)
-        is_notable = np.abs(gaps) > np.maximum(_NOTABLE_GAP * second, _LEAST_GAP * table.notional)
+        is_notable = np.abs(gaps) > allowed(second)
         for part in np.flatnonzero(parts & np.isnan(second) & ~np.isnan(self.fit_errors)).tolist():
             yield part, "Hull-White cannot be fitted to it, so its value has had no second opinion"
         for part in np.flatnonzero(parts & is_notable).tolist():

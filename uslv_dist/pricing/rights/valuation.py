@@ -3,6 +3,7 @@
 Values are for one unit of each part, whoever holds it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -35,6 +36,7 @@ _SUSPECT = 0.12
 _MOVED = 0.15
 """That is done only if its value or its distortion is this share from today's. Short of that, a gap that passed today
 cannot have grown to a third."""
+_SCREENING_NODES, _CLEAR = 41, 0.8
 _NEGLIGIBLE = 0.05 * BP
 """Of notional."""
 
@@ -114,9 +116,9 @@ def _settled(table: RightsTable, scenario: RatesScenario, found: Outcome) -> Out
     return found
 
 
-def on_hull_white(table: RightsTable, scenario: RatesScenario) -> Floats:
+def on_hull_white(table: RightsTable, scenario: RatesScenario, nodes: int | None = None) -> Floats:
     europeans = OwnEuropeans(Underlyings(table, scenario.fitted_market))
-    nodes = scenario.settings.nodes if scenario.settings.is_hull_white else None
+    nodes = scenario.settings.nodes if scenario.settings.is_hull_white else nodes
     fitted = model = HullWhite(europeans.underlyings, scenario.fitted_settings.mean_reversion, nodes)
     fitted_variances = variances = fitted.fitted_variances(europeans)
     if not scenario.is_as_fitted:
@@ -127,6 +129,18 @@ def on_hull_white(table: RightsTable, scenario: RatesScenario) -> Floats:
         return values
     as_fitted = values if scenario.is_as_fitted else fitted.values(fitted_variances)
     return np.where(is_european, _beside_formula(europeans, values - as_fitted), values)
+
+
+def second_opinions(table: RightsTable, scenario: RatesScenario, own: Floats, allowed: Callable[[Floats], Floats]) -> Floats:
+    """Hull-White's values, to be set beside our `own`. `allowed` gives the gap that is of no note, from those values.
+
+    A coarse grid comes first. It errs by a few hundredths of such a gap, so only parts that are near it need the full one.
+    """
+    values = on_hull_white(table, scenario, _SCREENING_NODES)
+    is_clear = np.abs(own - values) < _CLEAR * allowed(values)
+    if len(close := np.flatnonzero(~is_clear & ~np.isnan(own))):
+        values[close] = on_hull_white(table.take(close), scenario)
+    return values
 
 
 def by_formula(europeans: OwnEuropeans, scenario: RatesScenario) -> Bools:
@@ -227,10 +241,15 @@ def _distorted(table: RightsTable, scenario: RatesScenario, attempt: _Attempt) -
         return {}
     is_today, values = scenario is scenario.today, attempt.values
     todays = np.zeros(len(table)) if is_today else np.nan_to_num(outcome(table, scenario.today).values)
-    own, second = values[suspects], on_hull_white(table.take(suspects), scenario)
     in_a_scenario = _FAILING_GAP_IF_STRAINED if scenario.state.warning() else _FAILING_GAP_IF_FITTED
-    limit = (_FAILING_GAP if is_today else in_a_scenario) * np.maximum(second, todays[suspects])
-    is_far = np.abs(own - second) > np.maximum(limit, _NEGLIGIBLE * table.notional[suspects])
+
+    def allowed(second: Floats) -> Floats:
+        gap = (_FAILING_GAP if is_today else in_a_scenario) * np.maximum(second, todays[suspects])
+        return np.maximum(gap, _NEGLIGIBLE * table.notional[suspects])
+
+    own = values[suspects]
+    second = second_opinions(table.take(suspects), scenario, own, allowed)
+    is_far = np.abs(own - second) > allowed(second)
     return {
         part: f"its value cannot be relied on, as {BOUNDS_ACCOUNT}: it is {gap:+.0%} from Hull-White's"
         for part, gap in zip(suspects[is_far].tolist(), own[is_far] / second[is_far] - 1, strict=True)

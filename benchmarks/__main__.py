@@ -7,7 +7,21 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-NAMES = ("pricing", "flavours", "limits", "fits", "calibration", "book", "desk", "adjoint", "refits", "risk", "scattered", "scaling", "startup")
+NAMES = (
+    "pricing",
+    "flavours",
+    "limits",
+    "fits",
+    "calibration",
+    "book",
+    "desk",
+    "adjoint",
+    "refits",
+    "risk",
+    "scattered",
+    "scaling",
+    "startup",
+)
 
 
 def main():

@@ -112,6 +112,17 @@ class Desk:
             np.add.at(values, trades, revaluer.value(scenario or Shock()).values)
         return values
 
+    def in_stacks(self, shocks, value=Revaluer.values):
+        """(shock, trade), as a run values them. `values` is its reference."""
+        values = np.zeros((len(shocks), len(self.positions)))
+        for trades, revaluer in self._groups:
+            np.add.at(values.T, trades, np.transpose([one.values for one in value(revaluer, shocks)]))
+        return values
+
+    @property
+    def revaluers(self):
+        return [revaluer for _, revaluer in self._groups]
+
     def trust(self):
         """By trade, today: its fit error, and its warnings or why it failed."""
         errors, messages = np.zeros(len(self.positions)), [""] * len(self.positions)

@@ -42,7 +42,7 @@ def row_sums(offsets: Ints, values: Floats) -> Floats:
 
 
 def with_columns(values: Floats, columns: Ints | Bools, replacements: Floats) -> Floats:
-    """A copy with some places of the last dimension replaced. Either may have leading dimensions that the other lacks."""
+    """A copy with some places of the last dimension replaced. Either may have more leading dimensions."""
     leading = np.broadcast_shapes(values.shape[:-1], replacements.shape[:-1])
     changed = np.array(np.broadcast_to(values, (*leading, values.shape[-1])), order="C")
     changed[..., columns] = replacements

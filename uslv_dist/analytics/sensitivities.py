@@ -1,4 +1,4 @@
-"""Deltas and gammas by bumping, for `[sensitivities]`. `risk.sensitivities` makes the bumps."""
+"""Deltas and gammas, for `[sensitivities]`. `risk.sensitivities` makes the bumps."""
 
 import re
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from uslv_dist.analytic import Analytic
+from uslv_dist.analytics.adjoint_cover import what_was_bumped
 from uslv_dist.analytics.curves_in_use import unread_curves
 from uslv_dist.arrays import BP, Floats, Ints
 from uslv_dist.inputs.findings import refuse
@@ -82,6 +83,10 @@ class Sensitivities(Analytic):
         writer.put_table("factors", {"factor": names, "shift": [float(one.shift) for one in every]})
         for name, columns in zip(("delta", "gamma", "failed"), zip(*totals, strict=True), strict=True):
             writer.put(f"factor_totals/{name}", ("factor", "portfolio"), np.concatenate(columns))
+        if any(one.by_adjoint for one in every):
+            writer.put_table("adjoint_factors", {"factor": [one.name for one in every if one.by_adjoint]})
+        if self.setting is not None and self.setting.method == "adjoint":
+            assembly.notes += what_was_bumped(assembly)
 
     @classmethod
     def frames(cls, table: str, frames: Frames) -> Iterator[pd.DataFrame]:
@@ -107,6 +112,9 @@ class Sensitivities(Analytic):
                 f"Change in value per bump, in {frames.currency}, by full revaluation. "
                 "Delta is (V₊ − V₋)/2 and gamma V₊ − 2V₀ + V₋."
             )
+            if frames.cube.has("adjoint_factors"):
+                intro = f"Change in value per bump, in {frames.currency}, by the adjoint method, which gives no gammas."
+                intro += " The notes say what was bumped instead."
             yield Section("sensitivities", "Sensitivities", intro, list(_blocks(frames)))
 
     @classmethod
@@ -150,6 +158,7 @@ def _bump_settings(spec: SensitivitySpec, reading: Reading) -> BumpSettings:
         model_sizes={reading.factor_names.parameter(name, reading.job_file): size for name, size in spec.model.items()},
         recalibrate=spec.recalibrate,
         sticky=spec.sticky,
+        by_adjoint=spec.method == "adjoint",
         unread_curves=unread_curves(reading.inputs),
     )
 

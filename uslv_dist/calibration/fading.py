@@ -28,7 +28,9 @@ _BOUNDS_TELL = 0.4
 def with_fading(quotes: Quotes, deflator: Deflator) -> Quotes:
     """The same quotes, with their `fading` and `near_bounds`."""
     strain = strains(quotes, deflator)
-    near_bounds = strain.take(quotes.central, -1).max(axis=-1, keepdims=True) * (1 + np.abs(quotes.distance)) > _BOUNDS_TELL
+    near_bounds = (
+        strain.take(quotes.central, -1).max(axis=-1, keepdims=True) * (1 + np.abs(quotes.distance)) > _BOUNDS_TELL
+    )
     return replace(quotes, fading=np.maximum(remoteness(quotes), _nearness(quotes, strain)), near_bounds=near_bounds)
 
 

@@ -12,7 +12,6 @@ from uslv_dist.chain.least_squares import DONE, LAST_STEP, advance, log_errors, 
 from uslv_dist.chain.smoothing import positive_part
 from uslv_dist.errors import ModelError
 from uslv_dist.market import Market
-from uslv_dist.market.spot import FIRM
 from uslv_dist.models.settings import ModelSettings
 
 MAX_ITERATIONS = 60

@@ -15,7 +15,7 @@ from uslv_dist.calibration.quotes import Quotes
 from uslv_dist.calibration.state import CORE_DEVIATIONS, FAILING_MISS, State
 from uslv_dist.chain.lane_fit import MOST_TRIES, Line, Targets, refit_lanes
 from uslv_dist.chain.lanes import LANES
-from uslv_dist.chain.least_squares import NEIGHBOUR_PENALTY, log_errors
+from uslv_dist.chain.least_squares import NEIGHBOUR_PENALTY, log_errors, wall_error
 from uslv_dist.market.rates import RatesMarket
 from uslv_dist.market.records import MAX_DEVIATIONS
 from uslv_dist.models.line_stack import LineStack, StackSmile, from_lanes, in_lanes
@@ -24,15 +24,11 @@ from uslv_dist.models.settings import ModelSettings
 _TOLERANCE_PER_MOVE, _TIGHTEST, _LOOSEST = 1e-4, 1e-9, 1e-5
 """A fit ends when its next step would change vols by this share of the scenario's own change in them, within limits.
 So a bump's gamma is as smooth as a full fit's."""
-_FURTHEST_FROM_GUESS = 5.0
-"""Of a log anchor. Beyond this the full fit holds it back, which the stack's does not."""
 
 
-def can_stack(base: State) -> bool:
-    """Loadings that depend on the curve would give each scenario its own live nodes."""
-    settings = base.settings
-    is_plain = settings.is_line and settings.loading == "horizon" and not settings.prior_speed_factors
-    return is_plain and base.design.strip is not None
+def can_stack(settings: ModelSettings) -> bool:
+    """Of a rates model. Loadings that depend on the curve would give each scenario its own live nodes."""
+    return settings.is_line and settings.loading == "horizon"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +71,10 @@ class Refits:
         columns = {name: values for name in by_quote if (values := getattr(quotes, name)) is not None}
         own: dict[str, Any] = {name: values[row] if values.ndim == 2 else values for name, values in columns.items()}
         own |= {"slope": quotes.slope[row] if quotes.slope.ndim == 3 else quotes.slope, "known_central": None}
-        speeds, fit = chains.speeds[row, :, None], (self.log_anchors[row], replace(quotes, **own), self.model_prices[row])
+        speeds, fit = (
+            chains.speeds[row, :, None],
+            (self.log_anchors[row], replace(quotes, **own), self.model_prices[row]),
+        )
         state = State(base.bumped_design, base.settings, base.times, speeds, *fit)
         state.dynamics.know_distributions(chains.laws[row, :, None])
         return state
@@ -96,7 +95,8 @@ class StackFitter:
             logs, per_price = log_errors(interval.model_prices(end), interval.prices, np.ones(len(interval.prices)))
             own = slopes[rows, : len(point)] = per_price[:, None] * jacobian
             bends = np.diff(point, 2, prepend=point[0], append=point[-1])
-            imbalance.append((interval.scales**2 * logs) @ own - NEIGHBOUR_PENALTY**2 * bends)
+            walls = np.prod([wall_error(distance) for distance in point - interval.guess], axis=1)
+            imbalance.append((interval.scales**2 * logs) @ own - NEIGHBOUR_PENALTY**2 * bends + walls)
         self._line = Line(
             self._chain.axis,
             self._chain.down,
@@ -107,6 +107,7 @@ class StackFitter:
             np.ascontiguousarray(design.anchor_offsets).copy(),
             np.concatenate([interval.basis for interval in intervals]),
             slopes,
+            design.guess.copy(),
             np.concatenate(imbalance),
         )
 
@@ -122,7 +123,10 @@ class StackFitter:
         columns = (quotes.constant, quotes.slope[..., 0], quotes.price_and_vega[0], quotes.scales)
         targets = zip(*(in_lanes(np.broadcast_to(column, shape)) for column in columns), strict=True)
         points = in_lanes(base.log_anchors + self._first_guess(moves))
-        fits = [self._fit_batch(Targets(*own), *rest) for own, *rest in zip(targets, in_lanes(tolerances), points, strict=True)]
+        fits = [
+            self._fit_batch(Targets(*own), *rest)
+            for own, *rest in zip(targets, in_lanes(tolerances), points, strict=True)
+        ]
         speeds, laws, prices, tries = (from_lanes(batches, count) for batches in zip(*fits, strict=True))
         log_anchors, misses = from_lanes(points, count), quotes.misses(prices)
 
@@ -131,10 +135,8 @@ class StackFitter:
         is_core[..., quotes.central] = True
         core_miss = np.where(is_core, misses / quotes.vol, 0.0).max(axis=1)
         is_good = (tries <= MOST_TRIES) & (core_miss <= min(max(2 * base.core_miss[0], CLOSE_FIT), FAILING_MISS[False]))
-        is_good &= np.abs(log_anchors - base.design.guess).max(axis=1) < _FURTHEST_FROM_GUESS
         is_good &= keeps_design(base, np.abs(moves[:, quotes.central]).max(axis=1))
         worst_miss = np.where((distance < MAX_DEVIATIONS) & is_whole, misses, 0.0).max(axis=1)
-        self.tries = tries
         chains = replace(self._chain, speeds=speeds, laws=laws, batches=[fit[:2] for fit in fits])
         return Refits(base, chains, log_anchors, quotes, prices, is_good, worst_miss)
 

@@ -1,7 +1,7 @@
 """A one-factor chain refitted to many scenarios' quotes, with a scenario in each lane. `line_fit` is its reference.
 
-The full fit solves Gᵀ·S²·y + P·θ = 0 in each interval. θ are the log anchors, y the logs of the model's prices over
-the quotes', G = ∂y/∂θ, S the quotes' scales and P the penalty on neighbours. Here G is the base's, so that each try
+The full fit solves Gᵀ·S²·y + P(θ) = 0 in each interval. θ are the log anchors, y the logs of the model's prices over
+the quotes', G = ∂y/∂θ, S the quotes' scales and P the slope of θ's penalties. Here G is the base's, so that each try
 costs one forward solve, and Broyden's method learns what that leaves out. A lane that has converged stands still, so
 its result does not depend on the others.
 """
@@ -15,7 +15,7 @@ from uslv_dist.arrays import Floats, Ints
 from uslv_dist.chain.compiled import inlined, kernel
 from uslv_dist.chain.contour import FINE
 from uslv_dist.chain.lanes import LANES, Lanes, every, fma, fms, load, store
-from uslv_dist.chain.least_squares import NEIGHBOUR_PENALTY
+from uslv_dist.chain.least_squares import NEIGHBOUR_PENALTY, wall_error
 from uslv_dist.chain.rolling import new_rows, new_work, solve_lanes
 
 MOST_TRIES = 14
@@ -39,6 +39,7 @@ class Line(NamedTuple):
     """(anchor, node): an interval's speeds are exp(θ) times its rows."""
     slopes: Floats
     """(quote, anchor of its interval): the base's G."""
+    guess: Floats
     imbalance: Floats
     """By anchor: what the base's own fit left of the equation, which is kept, so that no shock gives the base."""
 
@@ -103,13 +104,25 @@ def _price(
 
 
 @kernel
+def _walls(point: Floats, guess: Floats, imbalance: Floats, pushes: Floats, stiffness: Floats) -> None:
+    """What drives each anchor besides the quotes and its neighbours, and how fast that grows."""
+    for a in range(len(point)):
+        for lane in range(LANES):
+            wall, slope = wall_error(point[a, lane] - guess[a])
+            pushes[a, lane], stiffness[a, lane] = imbalance[a] - wall * slope, 1.5 * slope * slope + 1e-14
+
+
+@kernel
 def _factorise(slopes: Floats, scales: Floats, count: int, factors: Floats, weights: Floats) -> None:
-    """Gᵀ·S²·G + P as L·D·Lᵀ. `factors` gets L below its diagonal and 1/D on it, and `weights` the matrix's diagonal."""
+    """Gᵀ·S²·G + P as L·D·Lᵀ. `factors` gets L below its diagonal and 1/D on it, and `weights` the diagonal.
+
+    `weights` comes with the walls' stiffness.
+    """
     for a in range(count):
         for b in range(a + 1):
             total = every(0.0)
             if a == b:
-                total = every(_STIFFNESS * ((a > 0) + (a < count - 1)) + 1e-14)
+                total = load(weights, a) + _STIFFNESS * ((a > 0) + (a < count - 1))
             elif a == b + 1:
                 total = every(-_STIFFNESS)
             for quote in range(len(slopes)):
@@ -127,11 +140,14 @@ def _factorise(slopes: Floats, scales: Floats, count: int, factors: Floats, weig
 
 
 @kernel
-def _chord_step(slopes: Floats, pulls: Floats, point: Floats, imbalance: Floats, factors: Floats, step: Floats) -> None:
-    """The step that would solve the equation if G were still the base's. `pulls` are S²·y."""
+def _chord_step(slopes: Floats, pulls: Floats, point: Floats, factors: Floats, step: Floats) -> None:
+    """The step that would solve the equation if G were still the base's. `pulls` are S²·y.
+
+    `step` comes with the pushes of `_walls`.
+    """
     count = len(point)
     for a in range(count):
-        total, here = every(imbalance[a]), load(point, a)
+        total, here = load(step, a), load(point, a)
         for quote in range(len(slopes)):
             total = fms(slopes[quote, a], load(pulls, quote), total)
         total = fms(_STIFFNESS, here - load(point, max(a - 1, 0)), total)
@@ -192,7 +208,9 @@ def set_speeds(basis: Floats, point: Floats, speeds: Floats) -> None:
 
 
 @kernel
-def step_forward(down: Floats, up: Floats, speeds: Floats, time: float, start: Floats, end: Floats, room: Floats) -> None:
+def step_forward(
+    down: Floats, up: Floats, speeds: Floats, time: float, start: Floats, end: Floats, room: Floats
+) -> None:
     """`start` into `end`. `room` has nine rows for each node."""
     variances, work = room[: len(down)], room[len(down) :]
     for i in range(len(down)):
@@ -234,8 +252,14 @@ def refit_lanes(
     for k in range(len(line.lengths)):
         rows = slice(line.quote_offsets[k], line.quote_offsets[k + 1])
         own = slice(line.anchor_offsets[k], line.anchor_offsets[k + 1])
-        constant, slope, scales, count = targets.constant[rows], targets.slope[rows], targets.scales[rows], len(point[own])
+        constant, slope, scales, count = (
+            targets.constant[rows],
+            targets.slope[rows],
+            targets.scales[rows],
+            len(point[own]),
+        )
         _stencils(line.axis, constant, slope, nodes, smoothing)
+        _walls(point[own], line.guess[own], line.imbalance[own], chord, weights)
         _factorise(line.slopes[rows], scales, count, factors, weights)
         for lane in range(LANES):
             is_open[lane] = most_tries[lane] <= MOST_TRIES
@@ -247,8 +271,11 @@ def refit_lanes(
                 for lane in range(LANES):
                     price, target = prices[rows.start + quote, lane], targets.prices[rows.start + quote, lane]
                     floor = 1e-3 * target + 1e-15  # as in `log_errors`
-                    pulls[quote, lane] = scales[quote, lane] ** 2 * math.log((max(price, 0.0) + floor) / (target + floor))
-            _chord_step(line.slopes[rows], pulls, point[own], line.imbalance[own], factors, chord)
+                    pulls[quote, lane] = scales[quote, lane] ** 2 * math.log(
+                        (max(price, 0.0) + floor) / (target + floor)
+                    )
+            _walls(point[own], line.guess[own], line.imbalance[own], chord, step)
+            _chord_step(line.slopes[rows], pulls, point[own], factors, chord)
             _broyden(weights, earlier, moves, chord[:count], step, tries)
             any_open = _move(point[own], step, weights, tolerances, is_open, moves[tries * count :])
             for lane in range(LANES):

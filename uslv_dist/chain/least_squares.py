@@ -29,6 +29,13 @@ def log_errors(values: Floats, targets: Floats, scales: Floats) -> tuple[Floats,
 
 
 @kernel
+def wall_error(distance: float) -> tuple[float, float]:
+    """Of a parameter that is this far from its guess; and the slope of that."""
+    excess = max(abs(distance) - _RANGE, 0.0)
+    return _WALL * excess**2, 2 * _WALL * excess * np.sign(distance)
+
+
+@kernel
 def _damped_step(
     errors: Floats, slopes: Floats, jacobian: Floats, point: Floats, guess: Floats, damping: float
 ) -> tuple[Floats, float, float]:
@@ -47,8 +54,7 @@ def _damped_step(
                 normal[a, b] += weight * jacobian[j, b]
     stiffness = NEIGHBOUR_PENALTY**2
     for a in range(count):
-        excess = max(abs(point[a] - guess[a]) - _RANGE, 0.0)
-        wall, wall_slope = _WALL * excess**2, 2 * _WALL * excess * np.sign(point[a] - guess[a])
+        wall, wall_slope = wall_error(point[a] - guess[a])
         cost += wall**2
         step[a] -= wall * wall_slope
         normal[a, a] += damping + 1.5 * wall_slope**2 + 1e-14

@@ -81,7 +81,8 @@ def fill_variances(axis: Floats, laws: Floats, times: Ints, counts: Ints, table:
     """`table` is (scenario, time, distance): the coefficients of a cubic B-spline through D², which has no kink to
     show in a gamma.
 
-    `laws` are (one of these `times` of the table, node, scenario). `counts` are (time, put or call): how many distances are wanted from 0 out.
+    `laws` are (one of these `times` of the table, node, scenario). `counts` are (time, put or call):
+    how many distances are wanted from 0 out.
     """
     size, line, mirrored_line = len(axis), _with_widths(axis, 1), _with_widths(axis, -1)
     law, mirrored_law = np.empty(size), np.empty(size)
@@ -102,7 +103,9 @@ def fill_variances(axis: Floats, laws: Floats, times: Ints, counts: Ints, table:
 def variance_table(axis: Floats, laws: Floats) -> Floats:
     """The whole of one scenario's table. Its first and last distances are not used."""
     table = np.zeros((1, len(laws), len(DISTANCES)))
-    fill_variances(axis, laws.reshape(*laws.shape, 1).copy(), np.arange(len(laws)), np.full((len(laws), 2), _SIDE + 1), table)
+    fill_variances(
+        axis, laws.reshape(*laws.shape, 1).copy(), np.arange(len(laws)), np.full((len(laws), 2), _SIDE + 1), table
+    )
     return np.asarray(table[0])
 
 
@@ -128,7 +131,7 @@ def counts_needed(edges: Floats, times: Floats, distances: Floats) -> Ints:
 
 @kernel
 def read_scenarios(edges: Floats, table: Floats, times: Floats, distances: Floats) -> Floats:
-    """D for each of `distances`, by (scenario, option), at the options' `times`. Before the first edge, its vol is held."""
+    """D at `distances` by (scenario, option), and at the options' `times`. Before the first edge, its vol is held."""
     deviations, firsts, by_time = np.empty(distances.shape), np.empty(len(times), np.int64), np.empty((len(times), 4))
     for n in range(len(times)):
         time = min(max(times[n], edges[0]), edges[-1])

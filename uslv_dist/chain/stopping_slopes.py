@@ -1,4 +1,4 @@
-"""The adjoint of `chain.stopping`: each problem's slopes in all its payoffs and speeds, by one pass back and one forward.
+"""The adjoint of `chain.stopping`: each problem's slopes in its payoffs and speeds, by a pass back and one forward.
 
 Going forward, p is the probability of being at a node without having exercised. An exercise's slope in its constant
 is the probability that it takes from p. A step's slope in the log of the speed at node i is
@@ -26,13 +26,21 @@ def _steps(starts: Floats, offsets: Ints, times: Floats, batch: Ints) -> tuple[I
     most = 0
     for problem in batch:
         most = max(most, offsets[problem + 1] - offsets[problem] + len(starts))
-    intervals, dates, lengths = np.zeros((most, LANES), np.int64), np.full((most, LANES), _NONE), np.zeros((most, LANES))
+    intervals, dates, lengths = (
+        np.zeros((most, LANES), np.int64),
+        np.full((most, LANES), _NONE),
+        np.zeros((most, LANES)),
+    )
     longest = 0
     for lane in range(len(batch)):
         step, interval, date, now = 0, 0, offsets[batch[lane]], 0.0
         while date < offsets[batch[lane] + 1]:
             end = starts[interval + 1] if interval + 1 < len(starts) else np.inf
-            intervals[step, lane], lengths[step, lane], now = interval, min(end, times[date]) - now, min(end, times[date])
+            intervals[step, lane], lengths[step, lane], now = (
+                interval,
+                min(end, times[date]) - now,
+                min(end, times[date]),
+            )
             if times[date] == now:
                 dates[step, lane], date = date, date + 1
             step, interval = step + 1, interval + (end == now)

@@ -128,6 +128,8 @@ class SensitivitySpec(Section):
         Literal["curve", "index-curve", "par", "vol", "spot", "sf", "model", "theta", "vega-split", "exoticness"], ...
     ] = ("curve", "vol", "spot")
     buckets: bool = False
+    method: Literal["bump", "adjoint"] = "bump"
+    hedges: bool = False
     cross_gammas: list[tuple[str, str]] = []
     recalibrate: bool = True
     sticky: Sticky | None = None

@@ -13,7 +13,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uslv_dist.arrays import Floats, Ints
+from uslv_dist.arrays import Floats
 from uslv_dist.market.curve import Curve
 from uslv_dist.market.flows import FIRST_OTHER_CURVE, OWN_CURVE
 from uslv_dist.market.rates import RatesMarket
@@ -58,7 +58,9 @@ class CurveStack:
     def __init__(self, today: Curve, curves: Sequence[Curve]) -> None:
         self._today = today
         self._others = {row: curve for row, curve in enumerate(curves) if not self._is_only_shifted(curve)}
-        shifts = [None if row in self._others or curve is today else curve.shifts[-1] for row, curve in enumerate(curves)]
+        shifts = [
+            None if row in self._others or curve is today else curve.shifts[-1] for row, curve in enumerate(curves)
+        ]
         self._shifts = ShiftStack(shifts)
 
     def _is_only_shifted(self, curve: Curve) -> bool:
@@ -80,7 +82,9 @@ class ShiftStack:
         by_pillars = defaultdict(list)
         for row, shift in enumerate(shifts):
             if shift is not None:
-                by_pillars[shift.times, shift.points if isinstance(shift, SurfaceShift) else (0.0,)].append((row, shift))
+                by_pillars[shift.times, shift.points if isinstance(shift, SurfaceShift) else (0.0,)].append(
+                    (row, shift)
+                )
         self._count = len(shifts)
         self._groups = [
             (times, points, [row for row, _ in own], np.array([one.values for _, one in own]).reshape(len(own), -1))

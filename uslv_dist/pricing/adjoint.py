@@ -4,13 +4,13 @@ One pass back and one forward give each option's slopes in all its payoffs and s
 through the calibration and the adjusters, by a small nudge, and the changes there are multiplied by those slopes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from uslv_dist.arrays import Bools, Floats
+from uslv_dist.arrays import Bools
 from uslv_dist.calibration.state import State
 from uslv_dist.contracts.block import Block
 from uslv_dist.contracts.part import Table
@@ -25,15 +25,15 @@ from uslv_dist.pricing.scenario import Scenario
 
 NUDGE = 1 / 128
 """Of a bump. A stack's refit of no shock is exactly the base, so a nudge to one side is enough."""
-_TWO_SIDED_NUDGE = 1 / 16
-"""For a full refit, which stops a little short of its answer."""
+_SPOT_NUDGE = 1 / 8
+"""To both sides. A spot model has the full refit, which stops a little short of its answer."""
 
 
 def has_adjoint(block: Block, market: Market, settings: ModelSettings | None) -> Bools:
     """By part."""
     if settings is None or not settings.is_line:
         return np.zeros(len(block), bool)
-    return np.concatenate([pricer_of(table, market).has_adjoint(table) for table in block.tables])
+    return np.concatenate([pricer_of(table, market).has_adjoint(table, settings) for table in block.tables])
 
 
 def bumped_values(revaluer: Revaluer, shocks: Sequence[Shock]) -> list[Valuation]:
@@ -85,18 +85,31 @@ class Linearised(Revaluer):
 
     def deltas(self, bumps: Sequence[Shock]) -> list[Valuation]:
         """The first-order change in value under each."""
-        nudged = {place: self.scenario(bump.scaled(NUDGE)) for place, bump in enumerate(bumps)}
+        if self.stacker is None:
+            return [_central(self, bump, _SPOT_NUDGE) for bump in bumps]
+        ups = self._nudged(dict(enumerate(bumps)), NUDGE)
+        # A smile is flat beyond its last quote, so under a move along it each side has its own slope.
+        downs = self._nudged({place: bump for place, bump in enumerate(bumps) if bump.sticky == "strike"}, -NUDGE)
+        deltas = []
+        for place, bump in enumerate(bumps):
+            if place in ups and place in downs:
+                deltas.append(_slope(ups[place], downs[place], 2 * NUDGE))
+            elif place in ups and bump.sticky != "strike":
+                deltas.append(_slope(ups[place], self.base, NUDGE))
+            else:
+                deltas.append(_central(Revaluer(self.block, self.market, self.settings, self.state), bump, 1.0))
+        return deltas
+
+    def _nudged(self, bumps: Mapping[int, Shock], share: float) -> dict[int, Valuation]:
+        """Those that a stack can take."""
+        nudged = {place: self.scenario(bump.scaled(share)) for place, bump in bumps.items()}
         scenarios = {place: one for place, one in nudged.items() if isinstance(one, Scenario)}
-        found = {
-            place: _slope(self.valuation(scenarios[place], values), self.base.values, NUDGE)
-            for place, values in self.stacked_values(scenarios)
-        }
-        return [found.get(place) or self._two_sided(bump) for place, bump in enumerate(bumps)]
-
-    def _two_sided(self, bump: Shock) -> Valuation:
-        up, down = (self.value(bump.scaled(side * _TWO_SIDED_NUDGE)) for side in (1, -1))
-        return _slope(replace(up, reason=up.reason or down.reason), down.values, 2 * _TWO_SIDED_NUDGE)
+        return {place: self.valuation(scenarios[place], values) for place, values in self.stacked_values(scenarios)}
 
 
-def _slope(after: Valuation, before: Floats, distance: float) -> Valuation:
-    return replace(after, values=(after.values - before) / distance)
+def _central(revaluer: Revaluer, bump: Shock, share: float) -> Valuation:
+    return _slope(revaluer.value(bump.scaled(share)), revaluer.value(bump.scaled(-share)), 2 * share)
+
+
+def _slope(after: Valuation, before: Valuation, distance: float) -> Valuation:
+    return replace(after, values=(after.values - before.values) / distance, reason=after.reason or before.reason)

@@ -32,7 +32,9 @@ class Expansion:
         chain, by_dates = LineStack.of(dynamics), np.argsort(np.diff(options.offsets))
         problems = options.offsets, options.times, options.constant.copy(), options.slope[:, 0].copy()
         line = chain.axis, chain.down, chain.up, dynamics.grid.origin
-        values, by_constant, by_slope, by_speed = stopping_slopes(line, chain.starts, chain.speeds[0], problems, by_dates)
+        values, by_constant, by_slope, by_speed = stopping_slopes(
+            line, chain.starts, chain.speeds[0], problems, by_dates
+        )
         return cls(options, chain.speeds.ravel(), values, by_constant, by_slope, by_speed.reshape(len(values), -1))
 
     def values_at(self, speeds: Floats, options: Options) -> Floats:
@@ -46,7 +48,7 @@ class Expansion:
 
 
 class Expansions:
-    """Those of one block. The first scenario to ask for an induction must be today, and is what the rest are set beside.
+    """Those of one block. The first scenario to ask for an induction must be today.
 
     A pricer takes the same steps in every scenario, so its n-th induction on some dates is matched to today's n-th.
     """

@@ -41,7 +41,7 @@ class Pricer(ABC, Generic[AnyTable, AnyMarket]):
         """Whether, in a block that has a model, a scenario that refits must do so for these parts."""
         return True
 
-    def has_adjoint(self, table: AnyTable) -> Bools:
+    def has_adjoint(self, table: AnyTable, settings: ModelSettings) -> Bools:
         """By part: whether all its work on the chain goes through the scenario's `induct`."""
         return np.zeros(len(table), bool)
 

@@ -1,7 +1,7 @@
 """A block of parts under a shock."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,16 +14,16 @@ from uslv_dist.arrays import Bools, Floats
 from uslv_dist.calibration.calibrate import recalibrate
 from uslv_dist.calibration.state import State
 from uslv_dist.contracts.block import Block
+from uslv_dist.contracts.part import Table
 from uslv_dist.errors import ModelError
 from uslv_dist.market import Market
 from uslv_dist.market.shock import Shock
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing.assessment import Assessment
+from uslv_dist.pricing.options import Induction, option_values
 from uslv_dist.pricing.pricer import pricer_of
 from uslv_dist.pricing.scenario import Refit, Scenario
 from uslv_dist.pricing.stack import Stacker
-from uslv_dist.pricing.options import Induction, option_values
-from uslv_dist.contracts.part import Table
 
 _STACKED_FLOWS, _FEW_FLOWS = 1000, 300
 _SCENARIOS, _MORE_SCENARIOS = 32, 128
@@ -90,7 +90,7 @@ class Revaluer:
     ) -> list[Valuation]:
         """In stacks where it can. `known` has refits that are stored, and `wanted` those to return, by shocks' places.
 
-        A stack refits a scenario even if it is known, since that is quick, and then its bits do not depend on the store.
+        A stack refits a scenario even if it is known, so that its bits do not depend on the store.
         """
         known = known or {}
         found = [
@@ -139,7 +139,9 @@ class Revaluer:
             if len(by_table) == len(self.stacked_tables):
                 yield from zip(keys, np.hstack(by_table), strict=True)
 
-    def valuation(self, scenario: Scenario[Market], values: Floats | None = None, keeps_state: bool = False) -> Valuation:
+    def valuation(
+        self, scenario: Scenario[Market], values: Floats | None = None, keeps_state: bool = False
+    ) -> Valuation:
         """`values` are the scenario's, if a stack has given them."""
         reason = ""
         if values is None:
@@ -149,7 +151,9 @@ class Revaluer:
             values[~np.isfinite(values)] = np.nan
             reason = reason or scenario.reason or _NO_VALUE
         state = scenario.refit_made if keeps_state else None
-        return Valuation(values, reason, scenario.miss, scenario.was_refitted, state, state and scenario.market)
+        return Valuation(
+            values, reason, scenario.miss, scenario.was_refitted, state, scenario.market if state else None
+        )
 
     def _by_table(self, scenario: Scenario[Market]) -> tuple[Floats, str]:
         """A table that cannot be valued fails alone."""
@@ -165,7 +169,7 @@ class Revaluer:
 
 def cut_for_stacks(block: Block) -> list[Table]:
     """Its tables, in order, cut to a size that suits a stack."""
-    cut = []
+    cut: list[Table] = []
     for table in block.tables:
         count = min(math.ceil(table.work().flows / _STACKED_FLOWS), len(table))
         cut += [table] if count < 2 else map(table.take, np.array_split(np.arange(len(table)), count))

@@ -1,6 +1,6 @@
 """A shock, seen from one market and one model: which market to price on, and which state."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property, lru_cache
 from typing import Any, Generic, TypeVar, cast
 
@@ -23,7 +23,7 @@ Refit = Callable[[State, Market, ModelSettings], State]
 
 
 @lru_cache(maxsize=2048)
-def _shocked(market: Market, shock: Shock) -> Market:
+def _shocked(market: Any, shock: Shock) -> Any:
     """Each of a market's models meets the same shocks, and a shift of par rates takes a solve."""
     return market.shocked(shock)
 
@@ -52,7 +52,7 @@ class Scenario(Generic[AnyMarket]):
         self._unshocked, self._base, self._refit, self._today = market, base, refit, today
         self.market_europeans = settings.europeans == "market"
         self.fallback = settings.fallback  # not the state's, which models that differ only in this share
-        self.market, self.induct = cast(AnyMarket, _shocked(market, shock)), induct
+        self.market, self.induct = cast(AnyMarket, _shocked(cast(Hashable, market), shock)), induct
         self.was_refitted = self._is_found_good = False
         self._refit_made: State | None = None
         self.miss = 0.0

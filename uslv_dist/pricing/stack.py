@@ -52,7 +52,7 @@ class Stacker:
         if not isinstance(today.market, RatesMarket) or isinstance(base, str) or today.settings.is_hull_white:
             return None
         with suppress(ModelError):
-            if base is None or can_stack(today.state):
+            if base is None or can_stack(today.state.settings):
                 return cls(today, base, needs_state and base is not None)
             return None if needs_state else cls(today, None, False)
         return None
@@ -69,7 +69,9 @@ class Stacker:
             if one.market.elapsed or one.settings is not self._today.settings:
                 continue
             if one.is_as_fitted or (one.fitted_market is self._today.market and self._base is not None):
-                alike[one.is_as_fitted, one.market.sticky_strike, moves_curves(self._today.market, one.market)].append(key)
+                alike[one.is_as_fitted, one.market.sticky_strike, moves_curves(self._today.market, one.market)].append(
+                    key
+                )
         for keys in alike.values():
             for start in range(0, len(keys), most):
                 members = {key: scenarios[key] for key in keys[start : start + most]}

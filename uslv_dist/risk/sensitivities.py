@@ -20,6 +20,8 @@ from uslv_dist.models.settings import ModelSettings
 from uslv_dist.risk.curves import separate_curves
 from uslv_dist.risk.factors import ADDITIVE_PARAMETERS, parameter_move
 
+ADJOINT_KINDS = ("curve", "index-curve", "par", "vol", "spot", "sf")
+
 
 @dataclass(frozen=True)
 class Exposure:
@@ -47,6 +49,8 @@ class Sensitivity:
     """An instrument that ends outside these times cannot feel the bump."""
     parents: tuple["Sensitivity", ...] = ()
     """The two factors of a cross-gamma."""
+    by_adjoint: bool = False
+    """Parts that have an adjoint are then not revalued, and so there is no gamma."""
 
     @cached_property
     def key(self) -> str:
@@ -89,6 +93,7 @@ class BumpSettings:
     model_sizes: Mapping[str, float] = field(default_factory=dict)
     recalibrate: bool = True
     sticky: Sticky | None = None
+    by_adjoint: bool = False
     unread_curves: UnreadCurves = field(default_factory=dict)
     """These get no rows."""
 
@@ -110,7 +115,14 @@ def sensitivities(
             _one_sided("exoticness", bumps.dynamics_size, Shock((Move(vol_dynamics=bumps.dynamics_size),)))
         ],
     }
-    return [found for kind, make in makers.items() if kind in bumps.kinds for found in make()]
+    return [
+        replace(found, by_adjoint=True, gamma=(math.nan, math.nan))
+        if bumps.by_adjoint and kind in ADJOINT_KINDS
+        else found
+        for kind, make in makers.items()
+        if kind in bumps.kinds
+        for found in make()
+    ]
 
 
 def cross_gamma(first: Sensitivity, second: Sensitivity) -> Sensitivity:

@@ -8,6 +8,7 @@ from uslv_dist.calibration.state import State
 from uslv_dist.contracts.programme import Programme, ProgrammeTable
 from uslv_dist.market import Market
 from uslv_dist.market.spot import SpotMarket
+from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing import spot
 from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.pricing.pricer import Pricer
@@ -40,7 +41,7 @@ class SpotProgrammePricer(Pricer[ProgrammeTable, SpotMarket]):
     def values(self, table: ProgrammeTable, scenario: Scenario[SpotMarket]) -> Floats:
         market, state = scenario.market, spot.from_now(scenario.state, scenario.market)
         rollback, programmes = _rollback(market, state), table.programmes
-        americans = self.has_adjoint(table)
+        americans = np.array([is_plain_american(programme) for programme in programmes])
         values = np.array(
             [0.0 if fast else rollback.value(one) for one, fast in zip(programmes, americans, strict=True)]
         )
@@ -51,10 +52,12 @@ class SpotProgrammePricer(Pricer[ProgrammeTable, SpotMarket]):
             for place, chain_value, market_value in zip(beside, on_chain, quoted, strict=True):
                 values[place] = _beside_european(programmes[place], values[place], chain_value, market_value)
             if len(fast := np.flatnonzero(americans[beside])):
-                values[beside[fast]] = Americans(europeans, market, state, on_chain, quoted, scenario.induct).take(fast).values()
+                values[beside[fast]] = (
+                    Americans(europeans, market, state, on_chain, quoted, scenario.induct).take(fast).values()
+                )
         return _units(table) * values
 
-    def has_adjoint(self, table: ProgrammeTable) -> Bools:
+    def has_adjoint(self, table: ProgrammeTable, settings: ModelSettings) -> Bools:
         return np.array([is_plain_american(programme) for programme in table.programmes])
 
     def assess(self, table: ProgrammeTable, today: Scenario[SpotMarket]) -> Assessment:

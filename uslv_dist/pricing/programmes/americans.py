@@ -44,7 +44,9 @@ class Americans:
 
     def take(self, places: Ints) -> "Americans":
         chain_european, market_european = self.chain_european[places], self.market_european[places]
-        return replace(self, europeans=self.europeans.take(places), chain_european=chain_european, market_european=market_european)
+        return replace(
+            self, europeans=self.europeans.take(places), chain_european=chain_european, market_european=market_european
+        )
 
     def values(self) -> Floats:
         """With the market's adjusters, if it was read from American quotes."""
@@ -82,9 +84,7 @@ class Americans:
         # A Bermudan that pays its final payoff at every date has no true premium, so it shows how much to take out.
         first_expiry = state.quotes.times[np.argmax(state.quotes.times > _EXPIRED)]
         if len(short := np.flatnonzero(self.europeans.expiry - self.market.elapsed < first_expiry / 2)):
-            fine_control, coarse_control = (
-                self.induct(dynamics, _final_payoffs(one, short)) for one in (fine, coarse)
-            )
+            fine_control, coarse_control = (self.induct(dynamics, _final_payoffs(one, short)) for one in (fine, coarse))
             waiting[short] -= 2 * fine_control - coarse_control - self.chain_european[short]
         return waiting
 

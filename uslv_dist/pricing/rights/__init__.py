@@ -8,6 +8,7 @@
 | `hull_white` | Hull-White, fitted to those |
 | `valuation` | Either model in a scenario, and when USLV cannot be relied on |
 | `trust` | Today's fit errors and warnings |
+| `hedges` | Each part's vega to each swaption that it was fitted to |
 | `pricers` | The registered pricers |
 """
 

@@ -105,11 +105,15 @@ class Baskets:
         whole_coupons = coupons / table.shares
         offsets, first_flow = table.flows.offsets, table.entered[right]
         opening_share = row_sums(bullets.offsets, np.where(bullets.last_flow < 0, 0.0, bullets.size))[right]
-        broken_period = (np.abs(underlyings.annuity).take(right, -1) - sums_from(offsets, first_flow, coupons)) / opening_share
+        broken_period = (
+            np.abs(underlyings.annuity).take(right, -1) - sums_from(offsets, first_flow, coupons)
+        ) / opening_share
         from_last = np.maximum(last_flow, 0)
         after_last = sums_from(offsets, from_last, whole_coupons) - whole_coupons.take(from_last, -1)
         entered = sums_from(offsets, first_flow, whole_coupons) - after_last
-        before_start = (bullets.gap_annuities(self._market) * (table.notional * bullets.accrual)[table.owner]).take(right, -1)
+        before_start = (bullets.gap_annuities(self._market) * (table.notional * bullets.accrual)[table.owner]).take(
+            right, -1
+        )
         return np.asarray(before_start + np.where(last_flow < 0, 0.0, entered + broken_period))
 
 

@@ -29,7 +29,9 @@ def equivalent_gearing(underlyings: Underlyings, bullets: Bullets) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         floating_value, floating_slope = (
             np.where(stated > 0, own / stated, other)
-            for own, other in zip((own_floating_value, own_floating_slope), _floating_leg(underlyings, bullets), strict=True)
+            for own, other in zip(
+                (own_floating_value, own_floating_slope), _floating_leg(underlyings, bullets), strict=True
+            )
         )
         per_value = annuity_slope / underlyings.annuity
         found = (slope - underlyings.value * per_value) / (floating_slope - floating_value * per_value)
@@ -48,13 +50,17 @@ def _sums(flows: Flows, projection: Projection) -> list[Floats]:
 
 
 def _floating_leg(underlyings: Underlyings, bullets: Bullets) -> list[Floats]:
-    """By right: the value and the slope of a floating leg on the discount curve, for flows that have none that will do."""
+    """By right: value and slope of a floating leg on the discount curve, for flows that have none that will do."""
     table, market, right = underlyings.table, underlyings.market, bullets.right
     credit_spread = table.flows.credit_spread[table.flows.offsets[table.owner]][right]
     days = np.array([bullets.start_day[right], bullets.end_day])
     years = days / DAYS_PER_YEAR
     discounts = market.discount(years) * np.exp(-credit_spread * np.maximum(years - market.elapsed, 0.0))
-    paid = bullets.size * (bullets.last_flow >= 0) * (table.notional[table.owner] * np.sign(underlyings.annuity))[right]
+    paid = (
+        bullets.size
+        * (bullets.last_flow >= 0)
+        * (table.notional[table.owner] * np.sign(underlyings.annuity)).take(right, -1)
+    )
     return [
         row_sums(bullets.offsets, paid * (ends[..., 1, :] - ends[..., 0, :]))
         for ends in (discounts, discounts * usual_loading(days))

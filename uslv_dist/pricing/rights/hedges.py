@@ -10,9 +10,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from uslv_dist.arrays import BP, DAYS_PER_YEAR, Floats, Ints
+from uslv_dist.arrays import BP, DAYS_PER_YEAR, Floats, Ints, offsets_of
 from uslv_dist.calibration.fading import with_fading
-from uslv_dist.calibration.stack_fit import StackFitter, StateStack
+from uslv_dist.calibration.stack_fit import StackFitter, StateStack, can_stack
 from uslv_dist.calibration.state import State
 from uslv_dist.contracts.rights import RightsTable
 from uslv_dist.market.formulas import time_value
@@ -22,12 +22,15 @@ from uslv_dist.market.shock import Move, Shock
 from uslv_dist.pricing.adjoint import NUDGE
 from uslv_dist.pricing.expansion import Expansion
 from uslv_dist.pricing.options import Options, future_dates, with_past_dates
+from uslv_dist.pricing.revalue import Revaluer
+from uslv_dist.pricing.rights import valuation
 from uslv_dist.pricing.rights.europeans import OwnEuropeans
 from uslv_dist.pricing.rights.on_chain import OnChain
 from uslv_dist.pricing.rights.underlyings import Underlyings
+from uslv_dist.pricing.stack import RatesScenario
 
-OWN, STRIP = "own european", "strip"
-_QUOTES_AT_A_TIME = 32
+KINDS = ("own european", "strip")
+_QUOTES_AT_A_TIME, _PARTS_AT_A_TIME = 32, 100
 _QUOTE_NUDGE = 1 / 1024
 """In bp. One quote alone bends its smile so sharply that this must be small, and taken both ways."""
 
@@ -36,7 +39,8 @@ class Hedges(NamedTuple):
     """By row."""
 
     part: Ints
-    kind: np.ndarray
+    kind: Ints
+    """Its place in `KINDS`."""
     expiry: Floats
     tenor: Floats
     """Both in years."""
@@ -48,9 +52,23 @@ class Hedges(NamedTuple):
     """How much of this swaption has that vega. The hedge is to sell it."""
 
 
-class Hedger:
-    """For the tables of one block."""
+def block_hedges(revaluer: Revaluer) -> Hedges:
+    """Of the parts that have several dates and are valued on a chain that can be stacked."""
+    market, state, tables = revaluer.market, revaluer.state, revaluer.block.tables
+    found = [Hedges(*np.zeros((2, 0), np.int64), *np.zeros((5, 0)))]
+    if isinstance(market, RatesMarket) and isinstance(state, State) and can_stack(state.settings):
+        for table, first in zip(tables, offsets_of([len(table) for table in tables]), strict=False):
+            if not isinstance(table, RightsTable):
+                continue
+            is_refused = valuation.outcome(table, cast(RatesScenario, revaluer.today)).is_refused
+            if len(parts := np.flatnonzero(~table.by_formula & ~is_refused)):
+                hedger = _Hedger(market, state, revaluer.settings.europeans == "market")
+                for some in np.array_split(parts, -(-len(parts) // _PARTS_AT_A_TIME)):
+                    found += [one._replace(part=first + some[one.part]) for one in hedger.hedges(table.take(some))]
+    return Hedges(*map(np.concatenate, zip(*found, strict=True)))
 
+
+class _Hedger:
     def __init__(self, market: RatesMarket, state: State, has_adjusters: bool) -> None:
         self._market, self._state, self._has_adjusters = market, state, has_adjusters
         self._nudged = list(self._nudged_states(StackFitter(state, market)))
@@ -85,11 +103,13 @@ class Hedger:
         nudged = self._exercises(OwnEuropeans(Underlyings(table, market)), self._state)
         part, expiry, moneyness = table.owner[rights], exercises.times[rights], europeans.fitting_moneyness
         is_held = with_past_dates(lambda _: expansion.values.copy(), exercises) == expansion.values
-        vega = (table.holding * is_held)[part] * expansion.by_slope * (nudged.slope - exercises.slope)[rights, 0] / NUDGE
+        vega = (
+            (table.holding * is_held)[part] * expansion.by_slope * (nudged.slope - exercises.slope)[rights, 0] / NUDGE
+        )
         density = time_value(np.zeros(1), moneyness, europeans.deviation(moneyness), lognormal=False)[1][rights]
         unit_vega = np.abs(europeans.annuity[rights]) / table.notional[part] * np.sqrt(expiry) * density * BP
         tenor = (table.last_day[part] - table.entry_day[rights]) / DAYS_PER_YEAR
-        return Hedges(part, np.full(len(part), OWN, object), expiry, tenor, moneyness[rights], vega, vega / unit_vega)
+        return Hedges(part, np.zeros_like(part), expiry, tenor, moneyness[rights], vega, vega / unit_vega)
 
     def _strip(self, europeans: OwnEuropeans, expansion: Expansion) -> Hedges:
         table, quotes, strip = europeans.underlyings.table, self._state.quotes, self._state.design.strip
@@ -104,4 +124,4 @@ class Hedger:
         part, quote = (places.ravel() for places in np.indices(vega.shape))
         terms = quotes.times[quotes.smile][quote], strip.tenors[quotes.smile][quote], strip.moneyness[quote]
         notional = vega / (quotes.price_and_vega[1] * strip.repairs * BP)
-        return Hedges(part, np.full(len(part), STRIP, object), *terms, vega.ravel(), notional.ravel())
+        return Hedges(part, np.ones_like(part), *terms, vega.ravel(), notional.ravel())

@@ -24,6 +24,7 @@ from uslv_dist.pricing.rights.on_chain import OnChain
 from uslv_dist.pricing.rights.underlyings import Underlyings
 from uslv_dist.pricing.stack import RatesScenario
 
+FELL_BACK = "is valued on Hull-White, the fallback"
 _NOTABLE_MISS, _LEAST_MISS = 0.01, 0.1 * BP
 """A missed European warns if the miss is over both: a share of the part's value, and of its notional."""
 _NOTABLE_NEARBY = 0.003
@@ -58,7 +59,7 @@ def assess(table: RightsTable, today: RatesScenario) -> Assessment:
     failures = {part: reason for part in failed if (reason := valuation.failure(found, part, today))}
     assessment = Assessment(check.fit_errors * np.abs(table.holding), {}, failures)
     for part, reason in found.refusals.items():
-        assessment.warn(part, f"is valued on Hull-White, the fallback, because on USLV {reason}")
+        assessment.warn(part, f"{FELL_BACK}, because on USLV {reason}")
     for part, warning in warnings:
         assessment.warn(part, warning)
     return assessment

@@ -88,7 +88,9 @@ class Underlyings:
                 rows = slice(table.entered[right], flows.offsets[part + 1])
                 annuity, accruals = annuities[..., rows].sum(axis=-1), np.abs(flows.annuity[rows]) / size
                 forward = strike - values[..., rows].sum(axis=-1) / annuity
-                at_par_yield = (1 + forward[..., None] / payments_per_year) ** (-payments_per_year * np.cumsum(accruals))
+                at_par_yield = (1 + forward[..., None] / payments_per_year) ** (
+                    -payments_per_year * np.cumsum(accruals)
+                )
                 cash_annuity = size * (accruals * at_par_yield).sum(axis=-1)
                 ratios[..., right] = settlement_discounts[..., right] * cash_annuity / np.abs(annuity)
         return ratios

@@ -3,16 +3,15 @@
 Values are for one unit of each part, whoever holds it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from uslv_dist.arrays import BP, DAYS_PER_YEAR, Bools, Floats, with_columns
 from uslv_dist.contracts.rights import RightsTable
 from uslv_dist.errors import ModelError
-from uslv_dist.market.rates import RatesMarket
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing.rights.adjusters import WIDEST
 from uslv_dist.pricing.rights.europeans import OwnEuropeans
@@ -69,8 +68,9 @@ def values(table: RightsTable, scenario: RatesScenario) -> Floats:
     if not isinstance(scenario, Stack):
         return outcome(table, scenario).values
     count = len(scenario.members)
-    attempt = _Attempt(*(np.broadcast_to(one, (count, one.shape[-1])).copy() for one in _on_uslv(table, scenario)))
-    is_doubtful = attempt.is_missed.any(axis=1) | (attempt.is_suspect | np.isnan(attempt.values)).any(axis=1)
+    columns: Sequence[Any] = _on_uslv(table, scenario)
+    attempt = _Attempt._make(np.broadcast_to(one, (count, one.shape[-1])).copy() for one in columns)
+    is_doubtful: Any = attempt.is_missed.any(axis=1) | (attempt.is_suspect | np.isnan(attempt.values)).any(axis=1)
     if scenario.fallback and outcome(table, scenario.today).refusals:
         is_doubtful[:] = True
     for row in np.flatnonzero(is_doubtful).tolist():
@@ -131,10 +131,12 @@ def on_hull_white(table: RightsTable, scenario: RatesScenario, nodes: int | None
     return np.where(is_european, _beside_formula(europeans, values - as_fitted), values)
 
 
-def second_opinions(table: RightsTable, scenario: RatesScenario, own: Floats, allowed: Callable[[Floats], Floats]) -> Floats:
+def second_opinions(
+    table: RightsTable, scenario: RatesScenario, own: Floats, allowed: Callable[[Floats], Floats]
+) -> Floats:
     """Hull-White's values, to be set beside our `own`. `allowed` gives the gap that is of no note, from those values.
 
-    A coarse grid comes first. It errs by a few hundredths of such a gap, so only parts that are near it need the full one.
+    A coarse grid comes first. It errs by a few hundredths of such a gap, so only parts near it need the full one.
     """
     values = on_hull_white(table, scenario, _SCREENING_NODES)
     is_clear = np.abs(own - values) < _CLEAR * allowed(values)
@@ -219,7 +221,9 @@ def distortion(europeans: OwnEuropeans) -> Floats:
     """
     table = europeans.underlyings.table
     years, firsts = table.last_day / DAYS_PER_YEAR, table.offsets[:-1]
-    moneyness, annuity, vols = (one.take(firsts, -1) for one in (europeans.moneyness, europeans.annuity, europeans.central_vols))
+    moneyness, annuity, vols = (
+        one.take(firsts, -1) for one in (europeans.moneyness, europeans.annuity, europeans.central_vols)
+    )
     out_of_the_money = np.maximum(-moneyness * np.sign(annuity), 0.0)
     return np.asarray(years * (out_of_the_money + 0.3 * vols * np.sqrt(years / 2)) / 4)
 
@@ -232,7 +236,7 @@ def _suspects(table: RightsTable, scenario: RatesScenario, values: Floats, expec
     today = outcome(table, scenario.today)
     todays = np.nan_to_num(today.values)
     has_moved = (np.abs(values - todays) > _MOVED * todays) | (expected > (1 + _MOVED) * today.distortion)
-    return np.asarray(is_suspect & has_moved & (expected * values > _SUSPECT * todays) & ~today.is_refused)
+    return np.asarray(is_suspect & has_moved & (expected * values > _SUSPECT * todays))
 
 
 def _distorted(table: RightsTable, scenario: RatesScenario, attempt: _Attempt) -> dict[int, str]:

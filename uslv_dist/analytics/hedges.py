@@ -1,0 +1,79 @@
+"""Each trade's hedge in the swaptions that it was fitted to. `pricing.rights.hedges` works it out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from uslv_dist.analytic import Analytic
+from uslv_dist.analytics.sensitivities import Sensitivities
+from uslv_dist.arrays import BP
+from uslv_dist.inputs.job import Inputs
+from uslv_dist.pricing.rights.hedges import KINDS, Hedges, block_hedges
+from uslv_dist.report.frames import PART_ROWS, Frames
+from uslv_dist.runtime.assembly import Assembly
+from uslv_dist.runtime.tasks import BlockRef, revaluer_of
+
+_KEYS = ["trade", "kind", "expiry", "tenor", "moneyness"]
+_TYPES = {"trade": "int64", "model": "int64", "kind": "int64"}
+_TYPES |= dict.fromkeys(["expiry", "tenor", "moneyness", "vega", "notional"], "float64")
+
+
+class Hedging(Analytic):
+    """It is asked for by `hedges` under `[sensitivities]`, so its own key takes no setting."""
+
+    key, rank = "hedging", 22
+    setting_type = None
+    tables = ("hedges",)
+
+    def is_asked_for(self, inputs: Inputs) -> bool:
+        return any(isinstance(one, Sensitivities) and one.setting and one.setting.hedges for one in inputs.analytics)
+
+    def reduce(self, assembly: Assembly) -> None:
+        plan, is_hedged = assembly.plan, np.zeros(len(assembly.base), bool)
+        groups = [plan.groups[place] for place in plan.summing_order if plan.groups[place].ref.label in assembly.usable]
+        models = {label: number for number, label in enumerate(dict.fromkeys(group.ref.label for group in groups))}
+
+        def parts() -> Iterator[tuple[np.ndarray, ...]]:
+            tasks = [("hedges", (assembly.store.url, group.ref)) for group in groups]
+            for group, found in zip(groups, assembly.executor.in_order(hedges_of, tasks), strict=True):
+                rows = pd.DataFrame(found._asdict()).assign(trade=group.trades[found.part])
+                rows = rows[(rows["vega"] != 0) & ~np.isnan(assembly.base[rows["trade"]])]
+                summed = rows.assign(failed=rows["vega"].isna()).groupby(_KEYS, as_index=False).sum()
+                summed.loc[summed["failed"] > 0, ["vega", "notional"]] = np.nan
+                summed["model"], is_hedged[summed["trade"]] = models[group.ref.label], True
+                yield tuple(summed[name].to_numpy(kind) for name, kind in _TYPES.items())
+
+        assembly.writer.stream_table("hedges", _TYPES, parts())
+        assembly.writer.put_table("hedge_models", {"label": list(models) or [""]})
+        if left_out := int((~is_hedged & ~np.isnan(assembly.base)).sum()):
+            assembly.notes.append(
+                f"hedges.csv has no rows for {left_out:,} trades. It covers rates options with several exercise "
+                "dates, on one-factor local vol with the default loading, that have not fallen back to Hull-White"
+            )
+
+    @classmethod
+    def frames(cls, table: str, frames: Frames) -> Iterator[pd.DataFrame]:
+        cube = frames.cube
+        if not cube.has("hedges"):
+            return
+        models, length = cube.columns("hedge_models")["label"], cube.length("hedges")
+        for start in range(0, max(length, 1), PART_ROWS):
+            rows = cube.columns("hedges", range(start, min(start + PART_ROWS, length)))
+            yield pd.DataFrame(
+                {
+                    "trade_id": frames.of_trades(rows["trade"]),
+                    "model": models[rows["model"]],
+                    "swaption": np.array(KINDS, object)[rows["kind"]],
+                    "expiry": rows["expiry"],
+                    "tenor": rows["tenor"],
+                    "moneyness_bp": np.round(rows["moneyness"] / BP, 6),
+                    "vega": rows["vega"],
+                    "notional": rows["notional"],
+                    "currency": frames.of_trades(rows["trade"], "currency"),
+                }
+            )
+
+
+def hedges_of(url: str, block: BlockRef) -> Hedges:
+    return block_hedges(revaluer_of(url, block, ""))

@@ -136,7 +136,7 @@ def test_a_stack_refuses_and_falls_back_as_a_scenario_alone_does(model):
     desk = Desk(usd_job(hull_white.book(trades), hull_white.market(0.12, 0.03), model=model))
     shocks = [shock(10), shock(-10), shock(vol_pct=2), shock(-30, 1)]
     alone = np.array([desk.values(one) for one in shocks])
-    assert np.isnan(alone[:, 0]).all() == (not model)
+    assert np.isnan(alone[:, 0]).any() == (not model)
     np.testing.assert_allclose(desk.in_stacks(shocks), alone, atol=0.01, rtol=0)
 
 

@@ -18,8 +18,9 @@ def what_was_bumped(assembly: Assembly) -> list[str]:
         notes.append(f"these factors have no adjoint, and were bumped: {_listed(factors)}")
     is_covered = np.zeros(len(assembly.base), bool)
     for group in assembly.plan.groups:
-        if group.ref.settings and group.ref.settings.is_line:
-            is_covered[group.trades[has_adjoint(group.block, group.exposure.market, group.ref.settings)]] = True
+        if (model := group.ref.model) and model.settings.is_line and model.label in assembly.usable:
+            state = assembly.store.get("states", model.key)
+            is_covered[group.trades[has_adjoint(group.block, group.exposure.market, state)]] = True
     for trade, warnings in assembly.warnings.items():
         is_covered[trade] &= not any(FELL_BACK in warning for warning in warnings)
     live = (inputs.positions[place] for place in np.flatnonzero(~is_covered & ~np.isnan(assembly.base)).tolist())
@@ -27,7 +28,7 @@ def what_was_bumped(assembly: Assembly) -> list[str]:
         products = _listed([f"{count:,} {product}" for product, count in counts.most_common()])
         notes.append(
             f"these trades were bumped: {products}. The adjoint covers early exercise on one-factor local vol, "
-            "and not formulas, barriers, other flavours or a fallback to Hull-White"
+            "and not formulas, barriers, other flavours, Hull-White, or a model that misses some of its quotes"
         )
     return notes
 

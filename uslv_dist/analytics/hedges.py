@@ -49,7 +49,7 @@ class Hedging(Analytic):
         if left_out := int((~is_hedged & ~np.isnan(assembly.base)).sum()):
             assembly.notes.append(
                 f"hedges.csv has no rows for {left_out:,} trades. It covers rates options with several exercise "
-                "dates, on one-factor local vol with the default loading, that have not fallen back to Hull-White"
+                "dates, on one-factor local vol with the default loading, if that fits its quotes and gives their value"
             )
 
     @classmethod

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from uslv_dist.arrays import Bools, Floats, Ints
+from uslv_dist.arrays import BP, Bools, Floats, Ints
 from uslv_dist.calibration.calibrate import CLOSE_FIT, keeps_design
 from uslv_dist.calibration.design import Design
 from uslv_dist.calibration.interval import intervals_of
@@ -24,11 +24,20 @@ from uslv_dist.models.settings import ModelSettings
 _TOLERANCE_PER_MOVE, _TIGHTEST, _LOOSEST = 1e-4, 1e-9, 1e-5
 """A fit ends when its next step would change vols by this share of the scenario's own change in them, within limits.
 So a bump's gamma is as smooth as a full fit's."""
+_MOST_UNFITTED, _MOST_BIAS = 2 * BP, 0.015 * BP
+"""Of notional. Where a quote's price is missed, the base's Jacobian settles on a slightly different compromise from the
+full fit's, which moves values by up to 0.4 × that miss × the change in log vol. These limit the miss and that product."""
 
 
-def can_stack(settings: ModelSettings) -> bool:
-    """Of a rates model. Loadings that depend on the curve would give each scenario its own live nodes."""
-    return settings.is_line and settings.loading == "horizon"
+def can_stack(base: State) -> bool:
+    """Loadings that depend on the curve would give each scenario its own live nodes."""
+    if base.design.strip is None or not base.settings.is_line or base.settings.loading != "horizon":
+        return False
+    return bool(_unfitted(base.quotes, base.model_prices) < _MOST_UNFITTED)
+
+
+def _unfitted(quotes: Quotes, model_prices: Floats) -> Floats:
+    return np.asarray(np.abs(model_prices - quotes.price_and_vega[0]).max(axis=-1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +144,7 @@ class StackFitter:
         is_core[..., quotes.central] = True
         core_miss = np.where(is_core, misses / quotes.vol, 0.0).max(axis=1)
         is_good = (tries <= MOST_TRIES) & (core_miss <= min(max(2 * base.core_miss[0], CLOSE_FIT), FAILING_MISS[False]))
+        is_good &= _unfitted(quotes, prices) * np.abs(moves).max(axis=1) < _MOST_BIAS
         is_good &= keeps_design(base, np.abs(moves[:, quotes.central]).max(axis=1))
         worst_miss = np.where((distance < MAX_DEVIATIONS) & is_whole, misses, 0.0).max(axis=1)
         chains = replace(self._chain, speeds=speeds, laws=laws, batches=[fit[:2] for fit in fits])

@@ -29,11 +29,11 @@ _SPOT_NUDGE = 1 / 8
 """To both sides. A spot model has the full refit, which stops a little short of its answer."""
 
 
-def has_adjoint(block: Block, market: Market, settings: ModelSettings | None) -> Bools:
+def has_adjoint(block: Block, market: Market, state: State | str | None) -> Bools:
     """By part."""
-    if settings is None or not settings.is_line:
+    if not isinstance(state, State) or not state.settings.is_line:
         return np.zeros(len(block), bool)
-    return np.concatenate([pricer_of(table, market).has_adjoint(table, settings) for table in block.tables])
+    return np.concatenate([pricer_of(table, market).has_adjoint(table, state) for table in block.tables])
 
 
 def bumped_values(revaluer: Revaluer, shocks: Sequence[Shock]) -> list[Valuation]:
@@ -42,8 +42,8 @@ def bumped_values(revaluer: Revaluer, shocks: Sequence[Shock]) -> list[Valuation
     A part that has an adjoint gets today's value plus or minus its delta. The others are revalued.
     """
     block, model = revaluer.block, (revaluer.market, revaluer.settings, revaluer.state)
-    is_covered = has_adjoint(block, revaluer.market, revaluer.settings)
-    if not is_covered.any() or not isinstance(revaluer.state, State):
+    is_covered = has_adjoint(block, revaluer.market, revaluer.state)
+    if not is_covered.any():
         return revaluer.values(shocks)
     covered, others = np.flatnonzero(is_covered), np.flatnonzero(~is_covered)
     linearised = Linearised(block.take(covered) if len(others) else block, *model)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from uslv_dist.arrays import Bools, Floats
+from uslv_dist.calibration.state import State
 from uslv_dist.contracts.part import Part, Table
 from uslv_dist.market import Market
 from uslv_dist.models.settings import ModelSettings
@@ -41,7 +42,7 @@ class Pricer(ABC, Generic[AnyTable, AnyMarket]):
         """Whether, in a block that has a model, a scenario that refits must do so for these parts."""
         return True
 
-    def has_adjoint(self, table: AnyTable, settings: ModelSettings) -> Bools:
+    def has_adjoint(self, table: AnyTable, state: State) -> Bools:
         """By part: whether all its work on the chain goes through the scenario's `induct`."""
         return np.zeros(len(table), bool)
 

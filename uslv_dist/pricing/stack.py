@@ -52,7 +52,7 @@ class Stacker:
         if not isinstance(today.market, RatesMarket) or isinstance(base, str) or today.settings.is_hull_white:
             return None
         with suppress(ModelError):
-            if base is None or can_stack(today.state.settings):
+            if base is None or can_stack(today.state):
                 return cls(today, base, needs_state and base is not None)
             return None if needs_state else cls(today, None, False)
         return None

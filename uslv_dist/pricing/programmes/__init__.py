@@ -57,7 +57,7 @@ class SpotProgrammePricer(Pricer[ProgrammeTable, SpotMarket]):
                 )
         return _units(table) * values
 
-    def has_adjoint(self, table: ProgrammeTable, settings: ModelSettings) -> Bools:
+    def has_adjoint(self, table: ProgrammeTable, state: State) -> Bools:
         return np.array([is_plain_american(programme) for programme in table.programmes])
 
     def assess(self, table: ProgrammeTable, today: Scenario[SpotMarket]) -> Assessment:

@@ -4,6 +4,7 @@ import numpy as np
 
 from uslv_dist.arrays import DAYS_PER_YEAR, Bools, Floats, row_sums
 from uslv_dist.calibration.stack_fit import can_stack
+from uslv_dist.calibration.state import State
 from uslv_dist.contracts.rights import Rights, RightsTable, Swaption, SwaptionTable
 from uslv_dist.market.formulas import time_value
 from uslv_dist.market.rates import RatesMarket
@@ -24,8 +25,8 @@ class RightsPricer(Pricer[RightsTable, RatesMarket]):
     def values(self, table: RightsTable, scenario: Scenario[RatesMarket]) -> Floats:
         return table.holding * valuation.values(table, scenario)
 
-    def has_adjoint(self, table: RightsTable, settings: ModelSettings) -> Bools:
-        return ~table.by_formula & can_stack(settings)
+    def has_adjoint(self, table: RightsTable, state: State) -> Bools:
+        return ~table.by_formula & can_stack(state)
 
     def assess(self, table: RightsTable, today: Scenario[RatesMarket]) -> Assessment:
         return trust.assess(table, today)

@@ -26,7 +26,7 @@ _TOLERANCE_PER_MOVE, _TIGHTEST, _LOOSEST = 1e-4, 1e-9, 1e-5
 So a bump's gamma is as smooth as a full fit's."""
 _MOST_UNFITTED, _MOST_BIAS = 2 * BP, 0.015 * BP
 """Of notional. Where a quote's price is missed, the base's Jacobian settles on a slightly different compromise from the
-full fit's, which moves values by up to 0.4 × that miss × the change in log vol. These limit the miss and that product."""
+full fit's, which moves values by up to 0.4 × that miss × the change in log vol. Both miss and product are limited."""
 
 
 def can_stack(base: State) -> bool:

@@ -8,7 +8,6 @@ from uslv_dist.calibration.state import State
 from uslv_dist.contracts.programme import Programme, ProgrammeTable
 from uslv_dist.market import Market
 from uslv_dist.market.spot import SpotMarket
-from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing import spot
 from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.pricing.pricer import Pricer

@@ -68,6 +68,7 @@ def kernel(function: Function) -> Function:
     Given any, a value would depend on its place in a block, and on whether the kernel came from the cache.
     """
     compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled._compilation_chain_init_hook = lambda: None  # it imports others' extensions, as compiling does anyway
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
     try:

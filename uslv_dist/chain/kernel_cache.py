@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -26,6 +27,14 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         folder = Path(self.cache_path).parent  # without Numba's own subfolder, which is named after the install's path
         self._cache_file = _Files(folder, f"{function.__module__}.{function.__name__}-{source_key}")
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Machine code needs only Numba's runtime. Numba would first load its whole compiler, which takes far longer.
+
+        If there is no file, the compilation that follows loads the compiler for itself.
+        """
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # a full disk costs the next process a compilation, and no more

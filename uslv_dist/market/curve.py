@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from uslv_dist.arrays import Floats
 from uslv_dist.limits import MAX_YEARS
 from uslv_dist.market.linearity import LinearityCurve
 from uslv_dist.market.shifts import TermShift
+from uslv_dist.market.spline import NaturalSpline
 
 
 class Overlay(Protocol):
@@ -45,8 +45,8 @@ class Curve:
         return cls(np.append(0.0, times), np.append(0.0, log_discounts), smooth)
 
     @cached_property
-    def _spline(self) -> CubicSpline:
-        return CubicSpline(self.times, self.log_discounts, bc_type="natural")
+    def _spline(self) -> NaturalSpline:
+        return NaturalSpline(self.times, self.log_discounts)
 
     def log_discount(self, time: ArrayLike) -> Floats:
         t, last = np.asarray(time, dtype=float), self.times[-1]
@@ -56,7 +56,7 @@ class Curve:
         elif self.smooth:
             log = self._spline(inside)
             if (t > last).any():
-                log = log + self._spline(last, 1) * (t - inside)
+                log = log + self._spline.last_slope * (t - inside)
         else:
             slope = (self.log_discounts[-1] - self.log_discounts[-2]) / (last - self.times[-2])
             log = np.interp(inside, self.times, self.log_discounts) + slope * (t - inside)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline, make_interp_spline
 
 from uslv_dist.arrays import DAYS_PER_YEAR, Floats, row_sums
 from uslv_dist.errors import ModelError
 from uslv_dist.market.curve import Curve
 from uslv_dist.market.flows import Flows
+from uslv_dist.market.spline import NaturalSpline
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +34,11 @@ class ParInstruments:
     @cached_property
     def _basis(self) -> Floats:
         """(start, end or pay; row; pillar): the slope of the log discount factor there in each pillar's."""
-        knots = np.append(0.0, self.pillars)
-        units = np.eye(len(knots))[:, 1:]
-        joined = CubicSpline(knots, units, bc_type="natural") if self.smooth else make_interp_spline(knots, units, k=1)
-        return np.asarray(joined(self._times))
+        knots, times = np.append(0.0, self.pillars), self._times
+        units = np.eye(len(knots))[1:]
+        if self.smooth:
+            return np.stack([NaturalSpline(knots, unit)(times) for unit in units], axis=-1)
+        return np.stack([_broken_line(knots, unit, times) for unit in units], axis=-1)
 
     def rates(self, curve: Curve, discount: Curve | None = None) -> Floats:
         """Par rates, forecast on `curve` and discounted on `discount`, or on `curve` if that is None."""
@@ -79,6 +80,13 @@ class ParInstruments:
             if np.abs(step).max() < 1e-12 and np.abs(misses).max() < 1e-9:
                 return Curve.through(knots[1:], unknown, self.smooth)
         raise ModelError("no curve with positive discount factors reprices these par rates")
+
+
+def _broken_line(knots: Floats, values: Floats, points: Floats) -> Floats:
+    """Straight between the knots, and straight on past the ends, where a forecast period may end."""
+    piece = np.clip(np.searchsorted(knots, points, "right") - 1, 0, len(knots) - 2)
+    slopes = np.diff(values) / np.diff(knots)
+    return np.asarray(values[piece] + slopes[piece] * (points - knots[piece]))
 
 
 def _newton_step(slopes: Floats, misses: Floats, is_near: bool) -> Floats:

@@ -17,6 +17,7 @@ from uslv_dist.inputs.scenarios.job_size import check_buckets
 from uslv_dist.inputs.spec import SensitivitySpec
 from uslv_dist.inputs.validation import nearest
 from uslv_dist.market.calendars import Tenor
+from uslv_dist.report import charts
 from uslv_dist.report.blocks import FAILED_TRADES, Block, Column, Figure, Section, Summary, Tile, heat_map, pivot, table
 from uslv_dist.report.formats import bump, money
 from uslv_dist.report.frames import PART_ROWS, Frames
@@ -265,8 +266,6 @@ def _family(name: str, markets: list[str]) -> str:
 
 
 def _ladder(frames: Frames, family: str, rows: pd.DataFrame) -> Block:
-    from uslv_dist.report import charts  # matplotlib is slow to import
-
     kind, _, market = family.partition("/")
     labels = [name.removeprefix(f"{family}/") for name in rows["factor"]]
     title, unit = f"{_LADDERS[kind]}: {market}", f"{frames.currency} per {rows['bump'].iloc[0]}"

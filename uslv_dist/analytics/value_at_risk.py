@@ -10,6 +10,7 @@ from uslv_dist.analytic import Analytic
 from uslv_dist.arrays import Bools, Floats
 from uslv_dist.inputs.job import Inputs, Reading
 from uslv_dist.inputs.scenarios.par_swaps import add_par_swaps
+from uslv_dist.report import charts
 from uslv_dist.report.blocks import (
     FAILED_TRADES,
     Block,
@@ -177,8 +178,6 @@ def attribute_tails(
 
 
 def _blocks(frames: Frames) -> Iterator[Block]:
-    from uslv_dist.report import charts  # matplotlib is slow to import
-
     var = frames.shown("var")
     var = var.assign(
         **{

@@ -19,7 +19,7 @@ def files_for(inputs: Inputs) -> tuple[str, ...]:
 
 
 def write_reports(cube: Cube, out: Storage, folder: str) -> None:
-    from uslv_dist.report.page import render_page  # matplotlib is slow to import
+    from uslv_dist.report.page import render_page  # `check` and `status` need not import Jinja
 
     prefix = f"{folder}/" if folder else ""
     write_csv_files(cube, out, prefix)

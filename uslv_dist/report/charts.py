@@ -1,111 +1,82 @@
 """Charts as SVG images in data URLs, which a browser never runs and needs no network for."""
 
-import base64
-import io
-import threading
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
-import matplotlib
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from uslv_dist.arrays import Floats
 from uslv_dist.report.formats import compact, percent, years
+from uslv_dist.report.scales import Axis, viridis
+from uslv_dist.report.svg import Pen, Plot, text_width
 
-_BLUE, _RED = "#2f6690", "#b5402f"
-_STYLE = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "uslv",
-    "font.family": "sans-serif",
-    "font.size": 9,
-    "text.parse_math": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "legend.frameon": False,
-    "legend.fontsize": 8,
-}
+_BLUE, _PALE_BLUE, _RED = "#2f6690", "#5985a6", "#b5402f"
+_HALF_PAGE, _LOW_HALF_PAGE, _THIRD_OF_PAGE = (403, 209), (403, 187), (266, 209)
+"""Width and height, in points."""
 _CURVES = 5
-_MONEY = FuncFormatter(lambda value, _: compact(round(value, 9)))
-_ONE_AT_A_TIME = threading.Lock()
-"""Matplotlib's settings are global, and two jobs may report from one worker."""
+_CROWDED_FONT = 7
 
 
-@contextmanager
-def _axes(
-    out: list[str], width: float, height: float, margins: tuple[float, float, float] = (0.75, 0.5, 0.15)
-) -> Iterator[Axes]:
-    """Margins are inches: left, bottom and right. Laying them out automatically would double the time."""
-    with _ONE_AT_A_TIME, matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
-        figure, data = Figure((width, height)), io.BytesIO()
-        left, bottom, right = margins
-        yield figure.add_axes((left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + 0.12) / height))
-        figure.savefig(data, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-        out.append("data:image/svg+xml;base64," + base64.b64encode(data.getvalue()).decode())
+def _money(value: float) -> str:
+    return compact(round(value, 9))
 
 
-def _spread(count: int) -> list[tuple[int, tuple[float, ...]]]:
+def _spread(count: int) -> list[tuple[int, Pen]]:
     """A few places from first to last, each with its colour."""
-    places = np.unique(np.linspace(0, count - 1, _CURVES).round().astype(int)).tolist()
-    return [
-        (place, matplotlib.colormaps["viridis"](0.85 * i / max(len(places) - 1, 1))) for i, place in enumerate(places)
-    ]
+    places = np.unique(np.linspace(0, count - 1, _CURVES).round().astype(int)).tolist() if count else []
+    colours = viridis(np.linspace(0, 0.85, len(places)))
+    return [(place, Pen(f"#{colour.tobytes().hex()}")) for place, colour in zip(places, colours, strict=True)]
 
 
 def distribution(pnl: Floats, tails: Sequence[tuple[float, float, float]], currency: str) -> str:
     """`tails` are (confidence, VaR, ES)."""
-    out: list[str] = []
-    with _axes(out, 5.6, 2.9) as axes:
-        pnl = pnl[np.isfinite(pnl)]
-        counts, edges = np.histogram(pnl, bins=int(np.clip(2 * np.sqrt(len(pnl)), 5, 60)))
-        axes.stairs(counts, edges, fill=True, color=_BLUE, alpha=0.8)
-        confidence, var, es = max(tails)
-        axes.axvline(-var, color=_RED, label=f"VaR {percent(confidence)}: loss of {compact(var)}")
-        axes.axvline(-es, color=_RED, linestyle="--", label=f"ES {percent(confidence)}: loss of {compact(es)}")
-        axes.set(xlabel=f"P&L, {currency}", ylabel="Scenarios", ylim=(0, 1.3 * max(counts.max(), 1)))
-        axes.xaxis.set_major_formatter(_MONEY)
-        axes.legend(loc="upper right")
-    return out[0]
+    pnl = pnl[np.isfinite(pnl)]
+    counts, edges = np.histogram(pnl, bins=int(np.clip(2 * np.sqrt(len(pnl)), 5, 60)))
+    confidence, var, es = max(tails)
+    tallest = max(int(counts.max()), 1)
+    x = Axis(*Axis.span([*edges, -var, -es]), f"P&L, {currency}", 9, _money)
+    plot = Plot(_HALF_PAGE, x, Axis(0, 1.3 * tallest, "Scenarios", min(tallest, 7)))
+    plot.area(np.repeat(edges, 2), [0, *np.repeat(counts, 2), 0], _PALE_BLUE)
+    entries = []
+    for name, loss, pen in (("VaR", var, Pen(_RED, 1.5)), ("ES", es, Pen(_RED, 1.5, dashed=True))):
+        plot.line([-loss, -loss], [0, 1.08 * tallest], pen)
+        entries.append((f"{name} {percent(confidence)}: loss of {compact(loss)}", pen))
+    plot.legend(entries, sample=16)
+    return plot.finish()
 
 
 def ladder(labels: Sequence[str], values: Floats, unit: str) -> str:
-    out: list[str] = []
-    crowded = sum(len(label) + 2 for label in labels) > 64
-    with _axes(out, 5.6, 2.6, (0.85, 0.9 if crowded else 0.3, 0.15)) as axes:
-        axes.bar(range(len(labels)), np.nan_to_num(values), color=[_BLUE if value >= 0 else _RED for value in values])
-        axes.set_xticks(
-            range(len(labels)),
-            [f"{label} n/a" if np.isnan(v) else label for label, v in zip(labels, values, strict=True)],
-            rotation=90 * crowded,
-            fontsize=7 if crowded else 9,
-        )
-        axes.axhline(0, color="#444", linewidth=0.6)
-        axes.yaxis.set_major_formatter(_MONEY)
-        axes.set_ylabel(unit)
-    return out[0]
+    labels = [f"{label} n/a" if np.isnan(value) else label for label, value in zip(labels, values, strict=True)]
+    crowded = (max(map(len, labels), default=0) + 1) * len(labels) > 62
+    x, y = Axis(-0.7, len(labels) - 0.3, most_steps=0), Axis(*Axis.span([0, *values]), unit, write=_money)
+    under = min(max(text_width(label, _CROWDED_FONT) for label in labels) + 10, 90) if crowded else 22
+    plot = Plot(_LOW_HALF_PAGE, x, y, bottom=under)
+    for place, value in enumerate(np.nan_to_num(values)):
+        sides = np.repeat([place - 0.4, place + 0.4], 2)
+        plot.area(sides, [0, value, value, 0], _BLUE if value >= 0 else _RED)
+    plot.line([x.low, x.high], [0, 0], Pen("#444", 0.6))
+    plot.categories(labels, crowded, _CROWDED_FONT if crowded else 9)
+    return plot.finish()
 
 
 def smiles(fit: pd.DataFrame, rates: bool) -> str:
-    out: list[str] = []
-    groups = [group for _, group in fit.groupby("expiry")]
-    with _axes(out, 3.7, 2.9, (0.6, 0.5, 0.1)) as axes:
-        for place, colour in _spread(len(groups)):
-            group = groups[place]
-            strikes, scale = group["strike"] * (100 if rates else 1), 1e4 if rates else 100
-            axes.plot(
-                strikes, group["model_vol"] * scale, color=colour, linewidth=1.1, label=years(group["expiry"].iloc[0])
-            )
-            axes.plot(strikes, group["market_vol"] * scale, "o", color=colour, markersize=2.5)
-        axes.set(xlabel="Strike, %" if rates else "Strike", ylabel="Normal vol, bp" if rates else "Black vol, %")
-        axes.margins(y=0.12)
-        axes.xaxis.set_major_locator(MaxNLocator(5))
-        axes.legend(ncols=3, columnspacing=0.8, handlelength=1)
-    return out[0]
+    expiry, strikes = fit["expiry"].to_numpy(float), fit["strike"].to_numpy(float) * (100 if rates else 1)
+    model, market = (fit[name].to_numpy(float) * (1e4 if rates else 100) for name in ("model_vol", "market_vol"))
+    expiries = np.unique(expiry)
+    chosen = [(expiries[place], pen) for place, pen in _spread(len(expiries))]
+    shown = np.isin(expiry, [time for time, _ in chosen])
+    low, high = Axis.span([model[shown], market[shown]], 0.08)
+    plot = Plot(
+        _THIRD_OF_PAGE,
+        Axis(*Axis.span(strikes[shown]), "Strike, %" if rates else "Strike", 5),
+        Axis(low, high + 0.12 * (high - low), "Normal vol, bp" if rates else "Black vol, %"),  # room for the legend
+    )
+    for time, pen in chosen:
+        own = expiry == time
+        plot.line(strikes[own], model[own], pen)
+        plot.dots(strikes[own], market[own], pen.colour)
+    plot.legend([(years(time), pen) for time, pen in chosen], columns=3)
+    return plot.finish()
 
 
 def _window(probabilities: Floats) -> slice:
@@ -121,7 +92,6 @@ def _driver(driver: Floats, rates: bool) -> tuple[Floats, str]:
 
 
 def speed_surface(driver: Floats, expiries: Floats, speeds: Floats, probabilities: Floats, rates: bool) -> str:
-    out: list[str] = []
     window, (points, label) = _window(probabilities), _driver(driver, rates)
     cumulative = np.cumsum(probabilities, axis=1)
     visited = (cumulative > 1e-3) & (cumulative - probabilities < 1 - 1e-3) & (speeds > 0)
@@ -129,31 +99,21 @@ def speed_surface(driver: Floats, expiries: Floats, speeds: Floats, probabilitie
     edges = np.concatenate([points[:1], (points[1:] + points[:-1]) / 2, points[-1:]])[
         window.start : window.start + vols.shape[1] + 1
     ]
-    with _axes(out, 3.7, 2.9, (0.5, 0.5, 0.95)) as axes:
-        low, high = np.nanpercentile(vols, [1, 97])
-        mesh = axes.pcolormesh(
-            edges, np.append(0.0, expiries), vols, cmap="viridis", vmin=low, vmax=max(high, 1.02 * low), rasterized=True
-        )
-        axes.set(xlabel=label, ylabel="Years")
-        axes.xaxis.set_major_locator(MaxNLocator(4))
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        axes.figure.colorbar(
-            mesh, cax=axes.inset_axes((1.04, 0, 0.05, 1)), extend="both", label="√SF, bp" if rates else "√SF, %"
-        )
-    return out[0]
+    known = vols[np.isfinite(vols)]
+    low, high = np.percentile(known, [1, 97]) if len(known) else (0.0, 1.0)
+    plot = Plot(_THIRD_OF_PAGE, Axis(*Axis.span(edges, 0), label, 5), Axis(0, expiries[-1], "Years", 6), right=62)
+    scale = Axis(low, max(high, 1.02 * low), "√SF, bp" if rates else "√SF, %")
+    plot.cells(edges, np.append(0.0, expiries), vols, scale)
+    return plot.finish()
 
 
 def densities(driver: Floats, expiries: Floats, probabilities: Floats, rates: bool) -> str:
-    out: list[str] = []
     window, (points, label) = _window(probabilities), _driver(driver, rates)
     first = int(np.searchsorted(expiries, expiries[-1] / 25))  # earlier ones are spikes that flatten the rest
-    with _axes(out, 3.7, 2.9, (0.65, 0.5, 0.1)) as axes:
-        for place, colour in _spread(len(expiries) - first):
-            density = probabilities[first + place] / np.gradient(points)
-            axes.plot(
-                points[window], density[window], color=colour, linewidth=1.1, label=years(expiries[first + place])
-            )
-        axes.set(xlabel=label, ylabel="Density", ylim=(0, None))
-        axes.xaxis.set_major_locator(MaxNLocator(5))
-        axes.legend(handlelength=1)
-    return out[0]
+    chosen = [(first + place, pen) for place, pen in _spread(len(expiries) - first)]
+    curves = [(probabilities[place] / np.gradient(points))[window] for place, _ in chosen]
+    plot = Plot(_THIRD_OF_PAGE, Axis(*Axis.span(points[window]), label, 6), Axis(0, Axis.span(curves)[1], "Density"))
+    for density, (_, pen) in zip(curves, chosen, strict=True):
+        plot.line(points[window], density, pen)
+    plot.legend([(years(expiries[place]), pen) for place, pen in chosen])
+    return plot.finish()

@@ -162,7 +162,7 @@ def _models(frames: Frames, fit: pd.DataFrame) -> Iterator[Section]:
             ),
             Block(
                 "Speed factors",
-                "As the driver's local vol, where paths go.",
+                "As the driver's local vol, where paths go. The most extreme values share the scale's end colours.",
                 image=charts.speed_surface(driver, expiries, speeds, chances, rates),
                 width="third",
             ),

@@ -53,6 +53,7 @@ MORE_SCENARIOS = """
 [run]
 task_seconds = 0.1
 keep_states = "base"
+in_process = "never"
 
 [[var]]
 name = "soak"

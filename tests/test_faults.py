@@ -28,6 +28,7 @@ from uslv_dist.store.store import Piece
 LONG = """
 [run]
 task_seconds = 0.1
+in_process = "never"
 
 [[var]]
 name = "mc"
@@ -49,8 +50,8 @@ def job(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def undisturbed(job):
-    uslv_dist.run(job, job.parent / "out", workers=1)
+def undisturbed(job, client):
+    uslv_dist.run(job, job.parent / "out", client=client)
     return job.parent / "out"
 
 

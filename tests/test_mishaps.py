@@ -17,11 +17,10 @@ from distributed import Client, LocalCluster, WorkerPlugin
 import uslv_dist
 from tests.processes import scheduler, started, worker
 from tests.support import USLV, free_port, listening, rates_book, usd_job, wait_until
-from tests.test_runs import same_cube
+from tests.test_runs import same_cube, write_starter_for_workers
 from uslv_dist.runtime import statuses, tasks
 from uslv_dist.runtime.cluster import Where, connect
 from uslv_dist.runtime.narrowing import KILLED
-from uslv_dist.samples import write_starter
 from uslv_dist.store import upkeep
 from uslv_dist.store.storage import open_storage
 from uslv_dist.store.store import Store
@@ -82,10 +81,10 @@ class FatalScenario(WorkerPlugin):
     def setup(self, worker):
         plain = tasks._compute
 
-        def compute(store, revaluer, block, piece, counts):
-            if block.model and "up" in piece.scenarios.labels:
+        def compute(stacks, revaluer, block, pieces, counts):
+            if block.model and any("up" in piece.scenarios.labels for piece in pieces):
                 os.kill(os.getpid(), signal.SIGKILL)
-            return plain(store, revaluer, block, piece, counts)
+            return plain(stacks, revaluer, block, pieces, counts)
 
         tasks._compute = compute
 
@@ -146,7 +145,9 @@ def test_a_queued_job_on_other_machines_is_lost_once_it_has_been_silent(tmp_path
 
 
 def test_ctrl_c_while_the_workers_start_gives_no_traceback_and_leaves_no_process(tmp_path):
-    with started(*USLV, "run", write_starter(tmp_path), "--out", tmp_path / "out", "--workers", 2) as process:
+    with started(
+        *USLV, "run", write_starter_for_workers(tmp_path), "--out", tmp_path / "out", "--workers", 2
+    ) as process:
         children = psutil.Process(process.pid).children
         workers = wait_until(lambda: [child for child in children() if "spawn_main" in " ".join(child.cmdline())])
         time.sleep(0.3)
@@ -158,7 +159,7 @@ def test_ctrl_c_while_the_workers_start_gives_no_traceback_and_leaves_no_process
 
 
 def test_a_run_leaves_its_callers_environment_as_it_was_and_logs_through_logging(tmp_path):
-    write_starter(tmp_path)
+    write_starter_for_workers(tmp_path)
     script = """
 import logging, os, sys, uslv_dist
 logging.basicConfig(stream=sys.stdout, format="%(name)s: %(message)s")

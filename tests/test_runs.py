@@ -39,6 +39,12 @@ def same_cube(one, other):
     assert files[0] == files[1]
 
 
+def write_starter_for_workers(folder):
+    job = write_starter(folder)
+    job.write_text(job.read_text() + '\n[run]\nin_process = "never"\n')
+    return job
+
+
 def test_outputs_have_the_promised_files_columns_and_labels(client, tmp_path):
     result = uslv_dist.run(JOB, tmp_path, client=client)
     headers = {
@@ -98,10 +104,11 @@ def test_a_changed_input_never_reuses_stale_results(run, tmp_path):
         assert (after != before).any()
 
 
-def test_one_and_two_workers_give_identical_cubes(client, tmp_path):
-    uslv_dist.run(JOB, tmp_path / "one", workers=1)
-    uslv_dist.run(JOB, tmp_path / "two", client=client)
-    same_cube(tmp_path / "one", tmp_path / "two")
+def test_no_one_and_two_workers_give_identical_cubes(finished, tmp_path):
+    for name, in_process in (("none", "always"), ("one", "never")):
+        uslv_dist.run(JOB | {"run": {"in_process": in_process}}, tmp_path / name, workers=1)
+        assert ("workers joined" in (tmp_path / name / "uslv.log").read_text()) == (name == "one")
+        same_cube(tmp_path / name, finished)
 
 
 def test_one_more_trade_or_another_cut_of_the_work_moves_no_figure(run, monkeypatch):
@@ -256,7 +263,7 @@ def test_a_stored_calibration_prices_another_book_offline_in_a_fresh_process(cli
 
 
 def test_a_script_needs_no_main_guard(tmp_path):
-    write_starter(tmp_path)
+    write_starter_for_workers(tmp_path)
     (tmp_path / "script.py").write_text(
         "import uslv_dist\nprint(uslv_dist.run('job.toml', 'out', workers=1).complete)\n"
     )

@@ -19,14 +19,15 @@ from uslv_dist.report import files_for, write_reports
 from uslv_dist.report.assumptions import warning_lines
 from uslv_dist.runtime import service
 from uslv_dist.runtime.blas import one_blas_thread
-from uslv_dist.runtime.cluster import Where, connect
 from uslv_dist.runtime.estimate import estimate
 from uslv_dist.runtime.output import Output
+from uslv_dist.runtime.placement import Where, placed
 from uslv_dist.runtime.plan import Plan
 from uslv_dist.runtime.progress import silent
 from uslv_dist.runtime.publishing import republishing
 from uslv_dist.runtime.run import Request, calibrate_ladder, model_notes, run_job
 from uslv_dist.runtime.stages import COUNTS
+from uslv_dist.runtime.statuses import read_status
 from uslv_dist.runtime.stored import open_stored
 from uslv_dist.runtime.tables import CALIBRATION_COLUMNS, calibration_rows
 from uslv_dist.store.cube import CUBE, Cube
@@ -85,14 +86,16 @@ def run(
 
     `job` is the path of a job file, a `Job`, or a mapping with the same keys. `book` replaces the job's own.
     The store defaults to `out/store`. The work goes to `client`, to `scheduler`, or else to `workers` local
-    processes. `progress` is called with (stage, done, total).
+    processes; but it stays in this process where those would save less time than they take to start, unless the
+    job's `run.in_process` says otherwise. `progress` is called with (stage, done, total).
 
     Raises `InputError` or `RunError`. Trades and cells that fail raise nothing: see `Result.complete`.
     """
     where, request = Where(client, scheduler, workers, tls), _request(job, book, out, store)
     output = Output(open_storage(request.out), request.id, request.report_files)
+    died = (read_status(output.storage) or {}).get("state") == "lost"
     with one_blas_thread():
-        run_job(request, partial(connect, where), output, progress or silent)
+        run_job(request, partial(placed, where, after_a_death=died), output, progress or silent)
     return Result(request.out)
 
 
@@ -114,7 +117,7 @@ def calibrate(
     where, inputs = Where(client, scheduler, workers, tls), _load(job, None, "calibrate")
     name, url = name or inputs.as_of.isoformat(), absolute_url(store)
     with one_blas_thread():
-        plan, calibrated, counts = calibrate_ladder(inputs, url, name, partial(connect, where), progress or silent)
+        plan, calibrated, counts = calibrate_ladder(inputs, url, name, partial(placed, where), progress or silent)
     return Calibration(
         store=url,
         name=name,
@@ -145,16 +148,19 @@ def submit(
     tls: Path | None = None,
 ) -> str:
     """Hand a job to a standing cluster, and return its id. The workers must be able to write `out`."""
+    from uslv_dist.runtime.cluster import connect  # Dask is slow to import
+    from uslv_dist.runtime.submission import submit_job
+
     if client is None and scheduler is None:
         raise InputError(Problem("submit needs a standing cluster", "Give its scheduler's address"))
     where, request = Where(client, scheduler, None, tls), _request(job, book, out, store)
     with connect(where) as connected:
-        service.submit_job(connected, request)
+        submit_job(connected, request)
     return request.id
 
 
 def _maybe(client: "Client | None", scheduler: str | None, tls: Path | None) -> Any:
-    return connect(Where(client, scheduler, None, tls)) if client or scheduler else nullcontext()
+    return placed(Where(client, scheduler, None, tls)) if client or scheduler else nullcontext()
 
 
 def status(

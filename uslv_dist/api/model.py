@@ -21,12 +21,20 @@ from uslv_dist.store.store import Store
 
 
 class CalibratedModel:
-    """A state in a store, by its key. `open_model` and `Result.model` find one by its label."""
+    """A state in a store, by its key. `open_model` and `Result.model` find one by its label.
 
-    def __init__(self, store: str | os.PathLike[str], key: str) -> None:
+    Bumped states are stored in stacks. Of a stack with several, `scenario` chooses one, by its label or its place.
+    """
+
+    def __init__(self, store: str | os.PathLike[str], key: str, scenario: str | int | None = None) -> None:
         source = Store(store).require()
         self._group = source.group("states", key)
-        self._state: State = source.get("states", key)
+        stored, attributes = source.get("states", key), self._group.attributes
+        is_stack = "scenarios" in attributes
+        labels = attributes["scenarios"] if is_stack else [attributes["scenario"]]
+        place = _place_of(scenario, labels, key)
+        self._state: State = stored[place] if is_stack else stored
+        self._selection = {"scenario": place} if is_stack else {}
         self._market: Market = source.get("markets", self._group.attributes["market"])
         self.key, self.label = key, str(self._group.attributes["model"])
 
@@ -42,7 +50,7 @@ class CalibratedModel:
     @cached_property
     def dataset(self) -> xr.Dataset:
         """Speed factors, transient distributions, grid, loadings, quotes and fit. See docs/store.md."""
-        return open_dataset(self._group)
+        return open_dataset(self._group).isel(self._selection)
 
     def speed_factors(self) -> pd.DataFrame:
         """The SFs at their anchors, in the form that `prior_speed_factors` takes."""
@@ -61,7 +69,7 @@ class CalibratedModel:
         spot asset or `loadings` by time for rates. A payoff's value is the mean of deflator × payoff.
         """
         state, market, at = self._state, self._market, np.atleast_1d(np.asarray(times, dtype=float))
-        if self._group.attributes["scenario"] != "base":
+        if "-" in self.key:
             raise InputError(
                 Problem(f"{self.key} is a bumped state, whose market is not stored", "Simulate from a base state")
             )
@@ -86,6 +94,19 @@ class CalibratedModel:
         }
         data |= asset_class_of(market).on_paths(market, state, at, driver)
         return xr.Dataset(data, {"time": at}, {"model": self.label, "seed": seed})
+
+
+def _place_of(scenario: str | int | None, labels: list[str], key: str) -> int:
+    if isinstance(scenario, int):
+        places = [scenario] if 0 <= scenario < len(labels) else []
+    else:
+        places = [place for place, label in enumerate(labels) if scenario in (None, label)]
+    if not places:
+        raise InputError(Problem(f"{key} has no scenario {scenario!r}", nearest(str(scenario), labels)))
+    if len(places) > 1:
+        remedy = "Choose one with `scenario`, by a label of its own or by its place; `uslv store show` lists them"
+        raise InputError(Problem(f"{key} holds {len(places)} states that could be meant", remedy))
+    return places[0]
 
 
 def open_model(store: str | os.PathLike[str], label: str, name: str | None = None) -> CalibratedModel:

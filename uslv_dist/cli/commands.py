@@ -26,7 +26,9 @@ JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="A job file.")]
 JobName = Annotated[str, typer.Argument(metavar="JOB", help="An output folder or, with --scheduler, a job's id.")]
 Out = Annotated[str, typer.Option(metavar="DIR", help="The output folder or URL.")]
 Store = Annotated[str | None, typer.Option(metavar="URL", help="Where states and pieces are kept. Default: DIR/store.")]
-Workers = Annotated[int | None, typer.Option(min=1, help="Local worker processes. Default: one per core.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Local worker processes, for a job that gains by them. Default: one per core.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A standing Dask scheduler.")]
 Tls = Annotated[Path | None, typer.Option(metavar="DIR", help="A folder with ca.pem, client.pem and client.key.")]
 

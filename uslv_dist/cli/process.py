@@ -1,12 +1,16 @@
 """Settings of the command's own process. The Python API makes none of them."""
 
 import atexit
+import ctypes
 import gc
 import os
+import sys
+from contextlib import suppress
 
 from uslv_dist.cli import terminal
 
 _LEAK_WARNING = "ignore:resource_tracker:UserWarning"
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def prepare() -> None:
@@ -19,4 +23,14 @@ def prepare() -> None:
 
     gc.set_threshold(50_000)  # the collector otherwise spends seconds on objects that imports make and keep
     atexit.register(gc.freeze)
+    _keep_freed_memory()
     terminal.take_over()
+
+
+def _keep_freed_memory() -> None:
+    """As a local worker does, for tasks that run here. Large temporary arrays are otherwise faulted in each time."""
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):  # only the GNU C library has these settings
+            set_option = ctypes.CDLL(None).mallopt
+            set_option(_M_TRIM_THRESHOLD, 1 << 27)
+            set_option(_M_MMAP_THRESHOLD, 1 << 25)

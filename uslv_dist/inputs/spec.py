@@ -158,6 +158,7 @@ class ScenarioTables(Section):
 class RunSpec(Section):
     task_seconds: float = Field(1.0, ge=0.001, le=600)
     keep_states: Literal["base", "stresses", "all"] = "stresses"
+    in_process: Literal["auto", "always", "never"] = "auto"
     no_workers_timeout: Positive = 120.0
 
 

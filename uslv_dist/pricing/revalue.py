@@ -1,7 +1,9 @@
 """A block of parts under a shock."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +28,11 @@ class Valuation:
     reason: str = ""
     miss: float = 0.0
     """The worst miss, in vol beyond its tolerance, of a quote in the scenario's calibration."""
+    refitted: bool = False
+    """The scenario needed a refit of its own, whether that was made here or was known."""
+    state: State | None = None
+    market: Market | None = None
+    """A refit that was made here and is wanted, and the market that it fits."""
 
 
 class Revaluer:
@@ -56,6 +63,23 @@ class Revaluer:
 
     def on_hull_white(self) -> Floats:
         return np.concatenate([pricer_of(one, self.market).on_hull_white(one, self.today) for one in self.block.tables])
+
+    def values(self, shocks: Sequence[Shock], known: Mapping[int, State], wanted: Collection[int]) -> list[Valuation]:
+        """`known` has the refits that are already stored, and `wanted` those to return, by their shocks' places."""
+        return [self._value_keeping(shock, known.get(place), place in wanted) for place, shock in enumerate(shocks)]
+
+    def _value_keeping(self, shock: Shock, known: State | None, is_wanted: bool) -> Valuation:
+        refit_made: dict[str, Any] = {}
+
+        def refit(base: State, market: Market, settings: ModelSettings) -> State:
+            refit_made["refitted"] = True
+            state = known or recalibrate(base, market, settings)
+            if is_wanted and known is None:
+                refit_made.update(state=state, market=market)
+            return state
+
+        valuation = self.value(shock, refit)
+        return replace(valuation, **refit_made)
 
     def value(self, shock: Shock, refit: Refit = recalibrate) -> Valuation:
         """A shock that touches nothing here gives the base itself."""

@@ -10,17 +10,16 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 from pathlib import Path
-from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 
-from uslv_dist.errors import InputError, Problem, RunError
+from uslv_dist.errors import RunError
+from uslv_dist.runtime.placement import Where
 from uslv_dist.runtime.run_log import LOGGER
 
 _LOOPBACK = "127.0.0.1"
@@ -40,23 +39,6 @@ _LOCAL_CONFIG = {
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
     "distributed.admin.large-graph-warning-threshold": "1GB",
 }
-
-
-@dataclass(frozen=True)
-class Where:
-    """Where to run: on a given client, on a scheduler, or on this many local workers."""
-
-    client: Any = None
-    scheduler: str | None = None
-    workers: int | None = None
-    tls: str | os.PathLike[str] | None = None
-    """A folder with ca.pem, client.pem and client.key. Without it, Dask's own configuration applies."""
-
-    def __post_init__(self) -> None:
-        if sum(choice is not None for choice in (self.client, self.scheduler, self.workers)) > 1:
-            raise InputError(Problem("workers, scheduler and client exclude each other", "Give one"))
-        if self.workers is not None and self.workers < 1:
-            raise InputError(Problem(f"cannot run on {self.workers} workers", "Give 1 or more"))
 
 
 @contextmanager

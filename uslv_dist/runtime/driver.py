@@ -14,8 +14,9 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import dask
@@ -25,6 +26,7 @@ from uslv_dist.errors import UslvError
 from uslv_dist.runtime.claim import BusyError
 from uslv_dist.runtime.job_board import ask
 from uslv_dist.runtime.output import Output
+from uslv_dist.runtime.placement import Where, placed
 from uslv_dist.runtime.run import Request, run_job
 from uslv_dist.runtime.statuses import Status, stated, write_status
 from uslv_dist.runtime.worker import guarded
@@ -143,7 +145,7 @@ class _Driver:
             output = Output(open_storage(request.out), request.id, request.report_files, self._relay)
             try:
                 self._introduce(output)
-                guarded(submission.versions, run_job, (request, lambda: nullcontext(self._client), output))
+                guarded(submission.versions, run_job, (request, partial(placed, Where(self._client)), output))
             except _ReplacedError:
                 raise
             except Exception as error:

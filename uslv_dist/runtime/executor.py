@@ -7,16 +7,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from itertools import islice
-from typing import Any
-
-from distributed import Client, Future, KilledWorker
-from distributed.scheduler import NoWorkerError
+from typing import TYPE_CHECKING, Any
 
 from uslv_dist.errors import RunError, UslvError
 from uslv_dist.runtime.fingerprint import versions
 from uslv_dist.runtime.run_log import RunLog
 from uslv_dist.runtime.worker import guarded, probe
 from uslv_dist.store.storage import Storage
+
+if TYPE_CHECKING:  # a run in the calling process never imports Dask, which is slow
+    from distributed import Client, Future
 
 Task = tuple[str, tuple[Any, ...]]
 """(the name shown in the dashboard, arguments)."""
@@ -36,7 +36,7 @@ class Killed:
 class Executor:
     def __init__(
         self,
-        client: Client,
+        client: "Client",
         no_workers_timeout: float,
         log: RunLog | None = None,
         pulse: Callable[[], None] = lambda: None,
@@ -83,7 +83,7 @@ class Executor:
         self, function: Callable[..., Any], tasks: Iterable[Task], per_thread: int = _TASKS_PER_THREAD
     ) -> Iterator[tuple[int, Task, Any]]:
         """(place, task, result) as each finishes. The result is a `Killed` if the task kills its workers."""
-        waiting, done = enumerate(tasks), queue.SimpleQueue[Future]()
+        waiting, done = enumerate(tasks), queue.SimpleQueue["Future"]()
         running: dict[str, tuple[int, Task, Future]] = {}
         self._staffed = time.monotonic()  # an adaptive cluster may rightly have emptied while it had no tasks
         try:
@@ -131,7 +131,9 @@ class Executor:
             self.in_order(function, [(f"calibrate_{name.replace('-', '_')}-{label}", args) for name, args in tasks])
         )
 
-    def _result(self, task: Task, future: Future) -> Any:
+    def _result(self, task: Task, future: "Future") -> Any:
+        from distributed import KilledWorker
+
         while True:
             try:
                 with self.cluster_errors():
@@ -182,6 +184,8 @@ class Executor:
 
     @contextmanager
     def cluster_errors(self) -> Iterator[None]:
+        from distributed.scheduler import KilledWorker, NoWorkerError
+
         try:
             yield
         except (UslvError, KilledWorker, TimeoutError):

@@ -1,6 +1,7 @@
 """What must match for two processes to give the same bits. Dask's own check ignores most of it."""
 
 import hashlib
+import os
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -29,11 +30,13 @@ def _is_litter(name: str) -> bool:
 def _file_hashes() -> dict[str, str]:
     """Of every file in the package, code or data, by its path within it. Line endings do not count."""
     hashes = {}
-    for path in _PACKAGE.rglob("*"):
-        inside = path.relative_to(_PACKAGE)
-        if path.is_file() and not any(_is_litter(name) for name in inside.parts):
-            content = path.read_bytes().replace(b"\r\n", b"\n")
-            hashes[inside.as_posix()] = hashlib.sha256(content).hexdigest()
+    for folder, subfolders, names in os.walk(_PACKAGE):
+        subfolders[:] = [name for name in subfolders if not _is_litter(name)]
+        inside = Path(folder).relative_to(_PACKAGE)
+        for name in names:
+            if not _is_litter(name) and (path := Path(folder, name)).is_file():
+                content = path.read_bytes().replace(b"\r\n", b"\n")
+                hashes[(inside / name).as_posix()] = hashlib.sha256(content).hexdigest()
     return hashes
 
 

@@ -7,9 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import Any
-
-from distributed import Client
+from typing import TYPE_CHECKING, Any
 
 from uslv_dist.errors import RunError
 from uslv_dist.inputs.job import Inputs
@@ -17,6 +15,7 @@ from uslv_dist.runtime import tables
 from uslv_dist.runtime.assembly import Assembly
 from uslv_dist.runtime.executor import Executor
 from uslv_dist.runtime.fingerprint import versions
+from uslv_dist.runtime.in_process import executor_on
 from uslv_dist.runtime.output import Output
 from uslv_dist.runtime.plan import Plan
 from uslv_dist.runtime.progress import Progress, silent
@@ -28,7 +27,11 @@ from uslv_dist.store.documents import FORMAT_VERSION
 from uslv_dist.store.storage import DamagedError, Storage
 from uslv_dist.store.store import SCRATCH, Store
 
-Connect = Callable[[], AbstractContextManager[Client]]
+if TYPE_CHECKING:
+    from distributed import Client
+
+Connect = Callable[..., AbstractContextManager["Client | None"]]
+"""Takes the optional `plan` and `on_start` of `placement.placed`. With no client, the tasks run in this process."""
 _FAILED_TRADES_LOGGED = 20
 
 
@@ -75,11 +78,11 @@ def run_job(request: Request, connect: Connect, output: Output, progress: Progre
         store, plan = Store(request.store).create(), Plan(inputs)
         with _registered(store, plan, request.id, output.attempt, request.out) as folder:
             clock.lap("planning")
-            tell("Starting workers", 0, 1)
-            with connect() as client:
-                executor = Executor(client, inputs.run.no_workers_timeout, log, output.pulse)
+            connection = connect(plan, lambda: tell("Starting workers", 0, 1))
+            with executor_on(connection, inputs.run.no_workers_timeout, log, output.pulse) as executor:
                 executor.check_workers(store.storage, folder)
-                tell("Starting workers", 1, 1)
+                if output.status["stage"] == "Starting workers":
+                    tell("Starting workers", 1, 1)
                 clock.lap("cluster")
                 try:
                     _compute(plan, store, folder, executor, tell, counts, clock)
@@ -170,10 +173,12 @@ def calibrate_ladder(
     store.require_free_name(name)
     plan.groups.clear()
     plan.add_whole_ladder()
-    with _registered(store, plan, run_id, new_id(), f"{store.url}#{name}", keep=False) as folder, connect() as client:
-        log = RunLog(run_id)
+    log = RunLog(run_id)
+    with (
+        _registered(store, plan, run_id, new_id(), f"{store.url}#{name}", keep=False) as folder,
+        executor_on(connect(plan), inputs.run.no_workers_timeout, log) as executor,
+    ):
         log.info(f"calibrating {len(plan.models):,} models as of {inputs.as_of}, into the store {store.url}")
-        executor = Executor(client, inputs.run.no_workers_timeout, log)
         executor.check_workers(store.storage, folder)
         calibrated = calibrate_all(plan, store, executor, progress, counts)
         stored = [model for label, model in plan.models.items() if calibrated[label].stored]

@@ -1,98 +1,27 @@
-"""Submitting jobs to a standing cluster, asking after them, and cancelling them. `driver` runs them."""
+"""Asking after jobs, and cancelling them. Dask is imported only for a job on a cluster, since that is slow."""
 
 import time
-import uuid
+from typing import TYPE_CHECKING
 
-import cloudpickle
-from distributed import Client, fire_and_forget
-
-from uslv_dist.errors import InputError, Problem, RunError
-from uslv_dist.runtime import ledger
-from uslv_dist.runtime.claim import exclusive
-from uslv_dist.runtime.driver import Submission, keep, start_driver
-from uslv_dist.runtime.executor import Executor
-from uslv_dist.runtime.fingerprint import versions
-from uslv_dist.runtime.job_board import JOBS, KEEPER, JobBoard, ask
+from uslv_dist.errors import InputError, Problem
 from uslv_dist.runtime.output import cancel_file
-from uslv_dist.runtime.run import Request
-from uslv_dist.runtime.run_log import RunLog
-from uslv_dist.runtime.statuses import ACTIVE, Status, new_status, read_status, write_status
-from uslv_dist.runtime.worker import guarded
-from uslv_dist.store.storage import Storage, open_storage
-from uslv_dist.store.store import SCRATCH, Store
+from uslv_dist.runtime.statuses import ACTIVE, Status, read_status
+from uslv_dist.store.storage import open_storage
 
-_AHEAD_OF_TASKS = 100
-_HANDOVER_SECONDS = 60
+if TYPE_CHECKING:
+    from distributed import Client
+
 _CANCEL_SECONDS = 15
 
 
-def submit_job(client: Client, request: Request) -> None:
-    """Returns once the scheduler holds the job. What can be checked beforehand is checked here."""
-    log, out = RunLog(request.id), open_storage(request.out)
-    executor = Executor(client, request.inputs.run.no_workers_timeout, log)
-    submission = Submission(request.id, versions(), cloudpickle.dumps(request))
-    ledger.require_room(out, request.report_files)
-    with executor.cluster_errors():
-        for other in statuses(client):
-            if other["out"] == out.url and other["state"] in ACTIVE:
-                raise _taken(other)
-        with exclusive(out):
-            executor.check_workers(Store(request.store).create().storage, SCRATCH)
-            _check_output(executor, out)
-            worker = executor.wait_for_workers()[0]
-            client.register_plugin(JobBoard())
-            queued = new_status(request.id, out.url, "queued", "Queued")
-            status = ask(client, "add", status=queued, submitter=client.id)
-            if status["id"] != request.id:
-                raise _taken(status)
-            write_status(out, status)
-        _hand_over(client, submission, worker)
-    log.info(f"submitted as job {request.id}")
-
-
-def _taken(other: Status) -> RunError:
-    remedy = "Wait for it, cancel it, or choose another output folder"
-    return RunError(f"job {other['id']} is writing to {other['out']}. {remedy}")
-
-
-def _check_output(executor: Executor, out: Storage) -> None:
-    folder = f".uslv-trial-{uuid.uuid4().hex}"
-    try:
-        executor.check_workers(out, folder)
-    finally:
-        out.remove(folder)
-
-
-def _hand_over(client: Client, submission: Submission, worker: str) -> None:
-    """Start the job's driver and its keeper. The driver needs no free thread, so a busy cluster does not delay it."""
-    job_id = submission.job_id
-    token = ask(client, "vacancy", job_id=job_id)["token"]
-    keeper = client.submit(
-        guarded,
-        versions(),
-        keep,
-        (submission,),
-        key=KEEPER + job_id,
-        priority=_AHEAD_OF_TASKS,
-        workers=[worker],
-        allow_other_workers=True,
-    )
-    fire_and_forget(keeper)
-    try:
-        client.run(start_driver, submission, token, workers=[worker])
-    except (OSError, KeyError):  # that worker has just gone, so the keeper will start the driver elsewhere
-        ask(client, "died", job_id=job_id, token=token)
-    deadline = time.monotonic() + _HANDOVER_SECONDS
-    while not ask(client, "is_kept", job_id=job_id) and time.monotonic() < deadline:
-        time.sleep(0.05)
-
-
-def statuses(client: Client) -> list[Status]:
+def statuses(client: "Client") -> list[Status]:
     """Every job that was submitted since the scheduler started."""
+    from uslv_dist.runtime.job_board import JOBS
+
     return list(client.get_metadata([JOBS], default={}).values())
 
 
-def find_status(job: str, client: Client | None) -> Status:
+def find_status(job: str, client: "Client | None") -> Status:
     """`job` is an id known to the scheduler, or an output folder."""
     out = open_storage(job)
     found = [
@@ -104,11 +33,13 @@ def find_status(job: str, client: Client | None) -> Status:
     return status
 
 
-def cancel_job(job: str, client: Client | None) -> Status:
+def cancel_job(job: str, client: "Client | None") -> Status:
     """Ask a job to stop, and give it a few seconds to say that it has."""
     status, deadline = find_status(job, client), time.monotonic() + _CANCEL_SECONDS
     if status["state"] in ACTIVE:
         if client and any(other["id"] == status["id"] for other in statuses(client)):
+            from uslv_dist.runtime.job_board import ask
+
             ask(client, "cancel", job_id=status["id"])
         else:
             open_storage(status["out"]).write(cancel_file(status["id"]), b"")

@@ -3,15 +3,16 @@
 Each write is under a hash of its inputs, so a task may run twice, or on after its client has gone.
 """
 
+import pickle
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from itertools import islice
 
 import numpy as np
 
-from uslv_dist.calibration.calibrate import calibrate, recalibrate
+from uslv_dist.calibration.calibrate import calibrate
 from uslv_dist.calibration.fit_table import Picture, fit_notes, fit_records, picture_of
 from uslv_dist.calibration.ladder import Rung
 from uslv_dist.calibration.scatter import Scatter
@@ -25,8 +26,14 @@ from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing.revalue import Revaluer, Valuation
 from uslv_dist.risk.scenarios import Scenarios
 from uslv_dist.runtime.fingerprint import engine
+from uslv_dist.store.stacks import Bumped, Stacks
 from uslv_dist.store.storage import DamagedError
 from uslv_dist.store.store import Piece, Store
+
+_NO_SHOCK = Shock()
+_BATCH_BYTES = 500_000_000
+_BYTES_PER_CHAIN_STATE = 15_000
+"""At most, for a state with its generators and distributions. A whole task of the default model fits in one batch."""
 
 
 @dataclass(frozen=True)
@@ -114,59 +121,116 @@ def revaluer_of(url: str, block: BlockRef, failure: str) -> Revaluer:
     return Revaluer(store.get("trades", block.trades_key), _market(url, block.market_key), settings, state)
 
 
+def forget_inputs() -> None:
+    """Let go of what tasks keep for the next ones. For a process that ran them and has other things to do."""
+    _market.cache_clear()
+    revaluer_of.cache_clear()
+
+
 def revalue(url: str, block: BlockRef, failure: str, pieces: list[PieceRef], scratch: str = "") -> Counter[str]:
     """Compute each piece that the store does not hold intact. `failure` is why the base has no usable state.
 
     If that failure is only a mishap, `scratch` names the run's own folder, where the pieces then go.
     """
     store, counts = Store(url), Counter[str]()
-    for piece in pieces:
-        if _stands(store, piece.key):
-            counts["chunks_reused"] += 1
-        else:
-            computed = _compute(store, revaluer_of(url, block, failure), block, piece, counts)
-            store.put_piece(piece.key, replace(computed, provisional=bool(scratch)), scratch)
-            counts["chunks_computed"] += 1
-    return counts
+    stacks = _stacks_of(store, block)
+    missing = [piece for piece in pieces if not _stands(store, stacks, piece.key)]
+    if missing:
+        computed = _compute(stacks, revaluer_of(url, block, failure), block, missing, counts)
+        for piece, result in zip(missing, computed, strict=True):
+            store.put_piece(piece.key, replace(result, provisional=bool(scratch)), scratch)
+        stacks.remove_damaged()
+    return counts + Counter(chunks_computed=len(missing), chunks_reused=len(pieces) - len(missing))
 
 
 def revalue_part(url: str, block: BlockRef, failure: str, piece: PieceRef, rows: range, trades: range) -> Piece:
     """Some cells of a piece, returned and not stored: for narrowing down what kills a worker."""
     whole, part = revaluer_of(url, block, failure), PieceRef("", piece.scenarios.part(rows.start, rows.stop))
     revaluer = Revaluer(whole.block.take(np.array(trades)), whole.market, whole.settings, whole.state)
-    return _compute(Store(url), revaluer, block, part, Counter())
+    return _compute(_stacks_of(Store(url), block), revaluer, block, [part], Counter())[0]
 
 
-def _stands(store: Store, key: str) -> bool:
+def _stacks_of(store: Store, block: BlockRef) -> Stacks:
+    return Stacks(store, block.model.key if block.model else "")
+
+
+def _stands(store: Store, stacks: Stacks, key: str) -> bool:
     with suppress(DamagedError):
         notes = store.group("pieces", key).verify().attributes
-        return not notes["provisional"] and all(store.intact("states", state) for state in notes["states"])
+        return not notes["provisional"] and all(map(stacks.is_intact, notes["states"]))
     return False
 
 
-def _compute(store: Store, revaluer: Revaluer, block: BlockRef, piece: PieceRef, counts: Counter[str]) -> Piece:
-    kept: list[str] = []
+@dataclass(frozen=True, eq=False)
+class _Row:
+    """One scenario of a piece."""
 
-    def value(label: str, shock: Shock) -> Valuation:
-        def refit(base: State, market: Market, settings: ModelSettings) -> Any:
-            if not piece.keep_states or block.model is None:
-                counts["calibrations_computed"] += 1
-                return recalibrate(base, market, settings)
-            key = f"{block.model.key}-{digest(shock, engine())[:20]}"
-            try:
-                state = store.get("states", key)
-                counts["calibrations_reused"] += 1
-            except DamagedError:
-                state = recalibrate(base, market, settings)
-                counts["calibrations_computed"] += 1
-                store.put_state(key, state, market, model=block.label, scenario=label, market=block.market_key)
-            kept.append(key)
-            return state
+    label: str
+    shock: Shock
+    keep_state: bool
 
-        return revaluer.value(shock, refit)
 
-    shocks = list(piece.scenarios.shocks())
-    rows = list(map(value, piece.scenarios.labels, shocks))
-    values, reasons = np.array([row.values for row in rows]), [row.reason for row in rows]
-    assessment = revaluer.assessment() if shocks == [Shock()] and block.settings else None
-    return Piece(values, reasons, [row.miss for row in rows], kept, assessment=assessment)
+def _compute(
+    stacks: Stacks, revaluer: Revaluer, block: BlockRef, pieces: list[PieceRef], counts: Counter[str]
+) -> list[Piece]:
+    """All the pieces' scenarios are valued in one batch, unless the states that they keep would not fit in memory."""
+    rows_by_piece = [_rows_of(piece, block) for piece in pieces]
+    rows = [row for own in rows_by_piece for row in own]
+    size = len(rows)
+    if any(row.keep_state for row in rows):
+        size = max(_BATCH_BYTES // (_BYTES_PER_CHAIN_STATE * revaluer.settings.chain_states), 1)
+    batches = (rows[start : start + size] for start in range(0, len(rows), size))
+    outcomes = (outcome for batch in batches for outcome in _value_batch(stacks, revaluer, block, batch, counts))
+
+    computed = []
+    for own in rows_by_piece:
+        valuations, homes = zip(*islice(outcomes, len(own)), strict=True)
+        is_today = len(own) == 1 and own[0].shock == _NO_SHOCK
+        computed.append(
+            Piece(
+                values=np.array([one.values for one in valuations]),
+                reasons=[one.reason for one in valuations],
+                misses=[one.miss for one in valuations],
+                states=list(dict.fromkeys(filter(None, homes))),
+                assessment=revaluer.assessment() if is_today and block.settings else None,
+            )
+        )
+    return computed
+
+
+def _rows_of(piece: PieceRef, block: BlockRef) -> list[_Row]:
+    keep, scenarios = piece.keep_states and block.model is not None, piece.scenarios
+    return [
+        _Row(label, shock, keep and shock != _NO_SHOCK)
+        for label, shock in zip(scenarios.labels, scenarios.shocks(), strict=True)
+    ]
+
+
+@lru_cache(maxsize=1024)
+def _shock_key(pickled: bytes) -> str:
+    """Every block has the same shocks. A pickle tells one again in a tenth of the time that its digest takes."""
+    return digest(pickle.loads(pickled), engine())[:20]
+
+
+def _value_batch(
+    stacks: Stacks, revaluer: Revaluer, block: BlockRef, rows: list[_Row], counts: Counter[str]
+) -> list[tuple[Valuation, str]]:
+    """Each row's valuation, and the key of the stack that holds its state, or "" if none does."""
+    keys = {place: _shock_key(pickle.dumps(row.shock)) for place, row in enumerate(rows) if row.keep_state}
+    stored = stacks.find(set(keys.values()))
+    known = {place: stored[key][1] for place, key in keys.items() if key in stored}
+    valuations = revaluer.values([row.shock for row in rows], known, keys.keys() - known.keys())
+    counts["calibrations_reused"] += len(known)
+    counts["calibrations_computed"] += sum(one.refitted for place, one in enumerate(valuations) if place not in known)
+
+    new = [
+        Bumped(keys[place], rows[place].label, one.state, one.market)
+        for place, one in enumerate(valuations)
+        if one.state is not None and one.market is not None and place not in known
+    ]
+    homes = {key: home for key, (home, _) in stored.items()}
+    homes |= stacks.put(new, model=block.label, market=block.market_key)
+    return [
+        (Valuation(one.values, one.reason, one.miss), homes.get(keys.get(place, ""), ""))  # which frees the states
+        for place, one in enumerate(valuations)
+    ]

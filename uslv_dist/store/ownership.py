@@ -15,7 +15,7 @@ from uslv_dist.store.zarr_layout import MANIFEST
 
 _UNFINISHED = r"\.[0-9a-f]{32}\.partial"
 KEY = re.compile(r"[0-9a-f]{32}(-[0-9a-f]{20})?")
-"""A hash of inputs. A bumped state adds a hash of its shock to its base's."""
+"""A hash of inputs. A stack of bumped states adds a hash of its shocks to its base's."""
 _OBJECT = re.compile(rf"{KEY.pattern}\.zarr({_UNFINISHED})?")
 _RUN_FOLDER = re.compile(r"[0-9a-f]{12}")
 _PROBE = re.compile(rf"probe-[0-9a-f]{{32}}({_UNFINISHED})?")

@@ -6,6 +6,7 @@ Only the records in `schema` can be stored or rebuilt.
 import datetime
 import json
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,25 @@ from uslv_dist.store import schema
 from uslv_dist.store.storage import DamagedError
 from uslv_dist.store.zarr_layout import Group, Variables
 
+_PLAIN = (str, int, float)
+
 
 def pack(value: object) -> Variables:
+    """The numbers of an array that is met twice, such as a design's in a stack of states, are stored once."""
     pools: dict[str, list[np.ndarray]] = {"floats": [np.zeros(0)], "integers": [np.zeros(0, np.int64)]}
     used = dict.fromkeys(pools, 0)
 
+    seen: dict[int, tuple[Any, Any]] = {}
+    """By identity: an item, which is held so that no other takes its identity, and its node."""
+
     def walk(item: Any) -> Any:
-        if item is None or isinstance(item, str | int | float):
+        if item is None or isinstance(item, _PLAIN):
             return item
+        if id(item) not in seen:
+            seen[id(item)] = item, node_of(item)
+        return seen[id(item)][1]
+
+    def node_of(item: Any) -> Any:
         if isinstance(item, np.ndarray):
             pool = "floats" if item.dtype.kind == "f" else "integers"
             pools[pool].append(item.ravel())
@@ -44,6 +56,20 @@ def pack(value: object) -> Variables:
 
 
 def unpack(group: Group) -> Any:
+    return _builder(group)(_tree(group))
+
+
+def unpack_some(group: Group, places: Sequence[int]) -> list[Any]:
+    """Some items of a stored tuple."""
+    build, tree = _builder(group), _tree(group)
+    return [build(tree[place]) for place in places]
+
+
+def _tree(group: Group) -> Any:
+    return json.loads(group.read("record/tree").tobytes())
+
+
+def _builder(group: Group) -> Callable[[Any], Any]:
     floats, integers = group.read("record/floats"), group.read("record/integers")
 
     def build(node: Any) -> Any:
@@ -64,4 +90,4 @@ def unpack(group: Group) -> Any:
             raise DamagedError(f"{group.storage.at(group.path)} holds the unknown type {tag}")
         return schema.BY_TAG[tag].build(fields)
 
-    return build(json.loads(group.read("record/tree").tobytes()))
+    return build

@@ -26,8 +26,7 @@ _REMEDIES = {
 }
 
 _PATTERN_MARKS = re.compile(r"[*?\[]")
-_BUFFER_BYTES = 8192
-"""Naming a size saves asking the system whether the file is a terminal."""
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 
 
 class DamagedError(RunError):
@@ -42,6 +41,16 @@ def absolute_url(url: str | os.PathLike[str]) -> str:
 def open_storage(url: str | os.PathLike[str]) -> "Storage":
     url = absolute_url(url)
     return _Remote(url) if "://" in url else Storage(url)
+
+
+def _create(path: str, data: bytes) -> None:
+    """With half of the system calls that `open` makes."""
+    file, left = os.open(path, _NEW_FILE, 0o666), memoryview(data)
+    try:
+        while left:
+            left = left[os.write(file, left) :]
+    finally:
+        os.close(file)
 
 
 class Storage:
@@ -99,14 +108,16 @@ class Storage:
         partial = f"{self.at(path)}.{uuid.uuid4().hex}{PARTIAL}"
         with self._trying("write", path):
             try:
-                Path(partial).mkdir(parents=True)
+                try:
+                    os.mkdir(partial)  # noqa: PTH102
+                except FileNotFoundError:
+                    Path(partial).mkdir(parents=True)
                 for folder in sorted({name.rpartition("/")[0] for name in files} - {""}):
                     os.mkdir(f"{partial}/{folder}")  # noqa: PTH102
                 for name, data in files.items():  # pathlib would double the time this takes
-                    with open(f"{partial}/{name}", "wb", _BUFFER_BYTES) as file:  # noqa: PTH123
-                        file.write(data)
+                    _create(f"{partial}/{name}", data)
                 with suppress(OSError):
-                    Path(partial).rename(self.at(path))
+                    os.rename(partial, self.at(path))  # noqa: PTH104
                     return
             except BaseException:
                 shutil.rmtree(partial, ignore_errors=True)
@@ -123,7 +134,7 @@ class Storage:
 
     def names(self, folder: str) -> list[str]:
         with self._trying("list", folder):
-            return sorted(entry.name for entry in Path(self.at(folder)).iterdir()) if self.exists(folder) else []
+            return sorted(os.listdir(self.at(folder))) if self.exists(folder) else []  # noqa: PTH208
 
     def sizes(self, path: str) -> dict[str, int]:
         """Every file at or under a path, by its path from the root."""

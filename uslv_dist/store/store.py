@@ -1,5 +1,6 @@
 """A store: markets, states, trades and result pieces under hashes of their inputs, and what refers to them."""
 
+import math
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -17,7 +18,7 @@ from uslv_dist.market import Market
 from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.store import documents, ownership
 from uslv_dist.store.records import pack, unpack
-from uslv_dist.store.state_dataset import state_variables
+from uslv_dist.store.state_dataset import state_attributes, state_variables
 from uslv_dist.store.storage import DamagedError, open_storage
 from uslv_dist.store.zarr_layout import Group, Variables, write_group
 
@@ -44,7 +45,7 @@ class Piece:
     """By scenario: why its NaN values failed."""
     misses: list[float]
     states: list[str]
-    """Keys of the bumped states that were kept."""
+    """Keys of the stacks that hold its bumped states, if those are kept."""
     provisional: bool = False
     """Some cells are NaN only because workers died. Such a piece is kept in its run's scratch folder alone."""
     assessment: Assessment | None = None
@@ -100,8 +101,8 @@ class Store:
         self.storage.write_tree(path, {name.removeprefix(f"{path}/"): other.storage.read(name) for name in names})
 
     def put_state(self, key: str, state: State, market: Market, /, **attributes: Any) -> None:
-        attributes |= {"as_of": market.as_of.isoformat(), "grid_shape": state.design.grid.shape}
-        attributes |= {"settings": state.settings.model_dump(exclude={"prior_speed_factors"})}
+        """A base state. Bumped ones go into `stacks`."""
+        attributes |= state_attributes(state, market)
         write_group(
             self.storage,
             object_path("states", key),
@@ -114,7 +115,7 @@ class Store:
         """A provisional piece needs its run's `scratch` folder, so that no other run takes it for a result."""
         assert scratch or not piece.provisional
         notes = {name: getattr(piece, name) for name in ("reasons", "states", "provisional")}
-        notes["misses"] = np.nan_to_num(piece.misses).tolist()
+        notes["misses"] = [miss if math.isfinite(miss) else float(np.nan_to_num(miss)) for miss in piece.misses]
         path = object_path(f"{scratch}/pieces" if piece.provisional else "pieces", key)
         variables: Variables = {"npv": (("scenario", "trade"), piece.values)}
         if (assessment := piece.assessment) is not None:
@@ -169,8 +170,10 @@ class Store:
             if ownership.is_our_document(self.storage, f"{folder}/{name}")
         ]
 
-    def keys(self, folder: str) -> list[str]:
-        stems = [name.removesuffix(".zarr") for name in self.storage.names(folder) if name.endswith(".zarr")]
+    def keys(self, folder: str, start: str = "") -> list[str]:
+        """Those that begin with `start`."""
+        names = [name for name in self.storage.names(folder) if name.startswith(start)]
+        stems = [name.removesuffix(".zarr") for name in names if name.endswith(".zarr")]
         return list(filter(ownership.KEY.fullmatch, stems))
 
 

@@ -1,6 +1,7 @@
 """Looking after a store: what is in it, whether it is whole, and removing what nothing needs."""
 
 import socket
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -22,14 +23,26 @@ def listing(store: Store) -> list[dict[str, str]]:
             else f"{root['state']}: {root['out']}"
         )
         rows.append({"kind": root["kind"], "name": name, "as_of": root["as_of"], "about": about})
-    keys = store.keys("states")
+    keys, bumped_by_base = store.keys("states"), Counter[str]()
+    for key, labels in _scenarios(store, [key for key in keys if "-" in key]).items():
+        bumped_by_base[_stem(key)] += len(labels)
     for key in (key for key in keys if "-" not in key):
         with suppress(DamagedError):
             found = store.group("states", key).attributes
-            bumped = sum(other.startswith(f"{key}-") for other in keys)
+            bumped = bumped_by_base[key]
             about = f"{found['model']}, {found['settings']['flavour']}" + (f", and {bumped} bumped" if bumped else "")
             rows.append({"kind": "state", "name": key, "as_of": found["as_of"], "about": about})
     return rows
+
+
+def _scenarios(store: Store, keys: list[str]) -> dict[str, list[str]]:
+    """The labels in each stack of bumped states. The first release stored each state by itself."""
+    labels = {}
+    for key in keys:
+        with suppress(DamagedError):
+            found = store.group("states", key).attributes
+            labels[key] = found.get("scenarios") or [found["scenario"]]
+    return labels
 
 
 def describe(store: Store, name: str | None) -> dict[str, Any]:
@@ -60,7 +73,9 @@ def describe(store: Store, name: str | None) -> dict[str, Any]:
                 for name, spec in group.specs.items()
                 if "/" not in name
             }
-            return {"path": store.storage.at(group.path), **group.attributes, "variables": shapes}
+            description = {"path": store.storage.at(group.path), **group.attributes, "variables": shapes}
+            bumped = _scenarios(store, store.keys(folder, f"{name}-"))
+            return description | ({"bumped": bumped} if bumped else {})
     raise InputError(Problem(f"{store.url} has nothing named {name!r}", "`uslv store ls` lists what it has"))
 
 

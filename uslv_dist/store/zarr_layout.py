@@ -69,6 +69,10 @@ class ArraySpec:
 
     def _chunks_in(self, region: tuple[range, ...]) -> Iterator[tuple[str, tuple[slice, ...], tuple[slice, ...]]]:
         """(file, place in the chunk, place in the region) for each chunk that the region touches."""
+        if self.chunks == self.shape == tuple(map(len, region)):  # most arrays are one chunk, which is wanted whole
+            whole = (slice(None),) * len(region)
+            yield f"{self.name}/c{'.0' * len(region)}", whole, whole
+            return
         axes = []
         for span, size in zip(region, self.chunks, strict=True):
             cuts = [

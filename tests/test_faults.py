@@ -27,13 +27,13 @@ from uslv_dist.store.store import Piece
 
 LONG = """
 [run]
-task_seconds = 0.1
+task_seconds = 0.001  # a task for each scenario, so that the run lasts however quick the pricing is
 in_process = "never"
 
 [[var]]
 name = "mc"
 method = "monte-carlo"
-paths = 400
+paths = 80
 volatilities = { "curve/USD/parallel" = 0.001, "vol/USD/parallel" = 0.02 }
 """
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import uslv_dist
-from uslv_dist.cli import store_commands, terminal
+from uslv_dist.cli import process, store_commands, terminal
 from uslv_dist.cli.exits import BAD_INPUT, FAILED, INCOMPLETE, exit_codes
 from uslv_dist.cli.terminal import say
 
@@ -82,6 +82,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to wr
 @app.command()
 def check(job: JobFile, verbose: Verbose = False) -> None:
     """Show how each input is read, list all problems and notes, and estimate the work."""
+    process.load_engine()
     from uslv_dist.api import jobs
     from uslv_dist.cli import display
 
@@ -102,6 +103,7 @@ def calibrate(
     verbose: Verbose = False,
 ) -> None:
     """Calibrate the whole ladder and store it with its markets."""
+    process.load_engine()
     from uslv_dist.api import jobs
     from uslv_dist.cli import display
 
@@ -123,6 +125,7 @@ def run(
     verbose: Verbose = False,
 ) -> None:
     """Run a job. Run again, it resumes."""
+    process.load_engine()
     from uslv_dist.api import jobs
     from uslv_dist.cli import display
 
@@ -143,6 +146,7 @@ def submit(
     verbose: Verbose = False,
 ) -> None:
     """Hand a job to a standing cluster, and print its id."""
+    process.load_engine()
     from uslv_dist.api import jobs
 
     with exit_codes():
@@ -159,6 +163,7 @@ def status(
     wait: Annotated[bool, typer.Option("--wait", help="Wait until it ends, and exit with its code.")] = False,
 ) -> None:
     """Show how a job, or every job on a cluster, is getting on."""
+    process.load_engine()
     from uslv_dist.api import jobs
     from uslv_dist.cli import display
 
@@ -177,6 +182,7 @@ def status(
 @app.command()
 def cancel(job: JobName, scheduler: Scheduler = None, tls: Tls = None) -> None:
     """Stop a job. What it finished is kept."""
+    process.load_engine()
     from uslv_dist.api import jobs
     from uslv_dist.cli import display
 
@@ -187,6 +193,7 @@ def cancel(job: JobName, scheduler: Scheduler = None, tls: Tls = None) -> None:
 @app.command()
 def report(out: Annotated[str, typer.Argument(metavar="DIR", help="The output folder of a finished run.")]) -> None:
     """Rebuild the reports from the cube."""
+    process.load_engine()
     from uslv_dist.api import jobs
 
     with exit_codes():

@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
 from uslv_dist.api.results import summaries
 from uslv_dist.cli.terminal import say, say_on_stderr
@@ -38,6 +36,9 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
 
         yield log
         return
+    from rich.console import Console  # slow to import
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+
     stages: dict[str, TaskID] = {}
     with Progress(
         TextColumn("{task.description}", markup=False),  # brackets in a user's name are not styles

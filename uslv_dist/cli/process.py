@@ -6,6 +6,7 @@ import gc
 import os
 import sys
 from contextlib import suppress
+from importlib import import_module
 
 from uslv_dist.cli import terminal
 
@@ -25,6 +26,16 @@ def prepare() -> None:
     atexit.register(gc.freeze)
     _keep_freed_memory()
     terminal.take_over()
+
+
+def load_engine() -> None:
+    """Import all that a job needs. That leaves no garbage, so the collector neither runs nor looks at it later."""
+    gc.disable()
+    try:
+        import_module("uslv_dist.api.jobs")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _keep_freed_memory() -> None:

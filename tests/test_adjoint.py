@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import Desk, equity_job, option_book, rates_book, usd_job
 from tests.test_kernels import LINE
-from tests.test_stacks import EVERY_KIND
+from tests.test_scenario_stacks import EVERY_KIND
 from uslv_dist.models import build_dynamics
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing.adjoint import bumped_values

@@ -1,155 +1,112 @@
-"""Scenarios in stacks, against each one refitted and valued by itself."""
-
-from functools import cache
+"""Bumped states, stored a task's at a time."""
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
+import xarray as xr
 
-from tests import hull_white
-from tests.support import Desk, day, rates_book, repricing_errors, shock, usd, usd_job
-from tests.test_ore_curves import ESTR, SIX
-from tests.test_ore_curves import job as ore_job
-from uslv_dist.market.shifts import FlooredShift, SurfaceShift, TermShift
-from uslv_dist.market.shock import Move, ParameterMove, Shock
-from uslv_dist.samples import markets
+import uslv_dist
+from tests.support import flip_byte, rates_book, usd_job
+from uslv_dist import CalibratedModel, InputError
+from uslv_dist.calibration.calibrate import recalibrate
+from uslv_dist.inputs.job import load_job
+from uslv_dist.runtime import tasks
+from uslv_dist.store import upkeep
+from uslv_dist.store.state_dataset import state_variables
+from uslv_dist.store.store import Store
 
-FALLING = ";".join(f"{100 - 10 * year}%" for year in range(9))
-RISING = ";".join(reversed(FALLING.split(";")))
-EVERY_KIND = [
-    {},
-    {"side": "receiver", "strike": 0.02},
-    {"notional_schedule": FALLING},
-    {"notional_schedule": RISING, "notional": -1e4},
-    {"strike": ";".join(f"{3 + year / 5:.1f}%" for year in range(9))},
-    {"exercise_fee": 20, "spread": "20bp", "gearing": 1.5},
-    {"start": day(-363), "end": "11Y"},
-    {"product": "callable_bond", "side": "buy", "credit_spread": "50bp", "exercise_frequency": "5M"},
-    {"product": "swaption", "start": "3Y", "end": "7Y", "settlement": "par-yield"},
-    {"product": "swaption", "expiry": "2Y", "start": "5Y", "end": "5Y"},
-    {"product": "swaption", "start": "3Y", "end": "7Y"},
-    {"product": "swap"},
+STRESSES = [
+    {"name": "up", "curve_bp": 50},
+    {"name": "nothing", "curve_bp": 0},
+    {"name": "down", "curve_bp": -50, "vol_pct": 5},
+    {"name": "up again", "curve_bp": 50},
+    {"name": "redesigned", "vol_pct": -70},
 ]
+JOB = usd_job(rates_book(end="2Y"), stress=STRESSES, run={"in_process": "always"})
 
 
-@cache
-def desk_of_every_kind(**model):
-    return Desk(usd_job(rates_book(*EVERY_KIND), model=model))
+def counts_of(job, folder):
+    return uslv_dist.run(job, folder).record["counts"]
 
 
-def twist(short_bp, long_bp, short_vol, long_vol, **terms):
-    curve = TermShift((2.0, 10.0), (short_bp / 1e4, long_bp / 1e4))
-    vols = SurfaceShift((1.0, 10.0), (1.0, 10.0), ((short_vol, short_vol / 2), (long_vol, long_vol)))
-    return Shock((Move("USD", curve=curve, vol_scale=vols),), **terms)
+def stacks_in(folder):
+    return [key for key in Store(folder / "store").keys("states") if "-" in key]
 
 
-def every_kind_of_shock():
-    floored = FlooredShift((0.0,), (-0.01,), TermShift.parallel(0.033))
-    speeds = SurfaceShift((1.0, 5.0), (-2.0, 2.0), ((0.1, 0.0), (0.0, -0.1)))
-    return [
-        Shock(),
-        twist(7, 4, 0.01, 0.015),
-        twist(-100, 60, -0.15, -0.1),
-        twist(40, 50, 0.05, 0.0, sticky="strike"),
-        shock(vol_pct=10),
-        shock(vol_pct=80),
-        shock(50, recalibrate=False),
-        shock(speed_factors=speeds),
-        shock(20, speed_factors=speeds),
-        shock(parameters=(ParameterMove("mean_reversion", "shift", 0.01),)),
-        Shock((Move("USD", curve=floored), Move(vol_shift=SurfaceShift.parallel(5e-4)))),
-        Shock((Move("USD", par=(("10Y", 1e-3),)),)),
-        Shock(days=3),
-    ]
+@pytest.mark.parametrize("model", [{}, {"flavour": "itc", "nodes": 41, "vol_states": 3}])
+def test_each_state_of_a_stack_is_what_it_would_be_alone(model, tmp_path):
+    job = JOB | {"model": model}
+    result = uslv_dist.run(job, tmp_path)
+    store, inputs = Store(tmp_path / "store"), load_job(job, None)
+    base_key = result.model("USD/default/3Y").key
+    bumped = upkeep.describe(store, base_key)["bumped"]
+    assert sorted(bumped.values()) == [["redesigned"], ["up again", "down"]]
+    assert "and 3 bumped" in upkeep.listing(store)[-1]["about"]
+
+    base, shocks = store.get("states", base_key), {one.name: one.scenarios.shocks()[0] for one in inputs.sets}
+    for key, labels in bumped.items():
+        stack = xr.open_zarr(tmp_path / f"store/states/{key}.zarr")
+        for label in labels:
+            market = inputs.markets["USD"].shocked(shocks[label])
+            expected = state_variables(recalibrate(base, market, base.settings), market)
+            found = stack.sel(scenario=label)
+            assert set(found.variables) == {"scenario", *expected}
+            for name, (dims, values) in expected.items():
+                assert found[name].dims == dims
+                np.testing.assert_allclose(found[name], values, rtol=1e-4, atol=1e-8)
+            xr.testing.assert_equal(CalibratedModel(store.url, key, label).dataset, found)
 
 
-@pytest.mark.parametrize("model", [{}, {"europeans": "model"}])
-def test_a_stack_is_within_a_hundredth_of_a_basis_point_of_full_refits(model):
-    desk, shocks = desk_of_every_kind(**model), every_kind_of_shock()
-    stacked, alone = desk.in_stacks(shocks), np.array([desk.values(one) for one in shocks])
-    assert np.isfinite(alone).all()
-    np.testing.assert_allclose(stacked, alone, atol=0.01, rtol=0)
-    assert (stacked[1:3, 0] != alone[1:3, 0]).all()  # so these did not fall back to the full fit
-    assert (stacked[[0, 5], 0] == alone[[0, 5], 0]).all()  # and a move too large for the base's grid did
+def test_states_with_different_numbers_of_quotes_share_a_stack(tmp_path):
+    uslv_dist.run(JOB | {"stress": [{"name": f"v{n}", "vol_pct": n} for n in (-85, -50)]}, tmp_path)
+    (key,) = stacks_in(tmp_path)
+    sizes = [len(state.quotes.vol) for state in Store(tmp_path / "store").get("states", key)]
+    assert sizes[0] < sizes[1]
+    stack = xr.open_zarr(tmp_path / f"store/states/{key}.zarr")
+    assert stack["quote_vol"].notnull().sum("quote").values.tolist() == sizes
+    with pytest.raises(InputError, match="Choose one with `scenario`"):
+        CalibratedModel(tmp_path / "store", key)
+    with pytest.raises(InputError, match="bumped state"):
+        CalibratedModel(tmp_path / "store", key, 1).simulate([1], 1)
 
 
-@settings(max_examples=5, phases=[Phase.generate])
-@given(st.randoms(use_true_random=False), st.integers(1, 40))
-def test_a_scenarios_bits_do_not_depend_on_its_neighbours(random, count):
-    desk, own = desk_of_every_kind(), every_kind_of_shock()[1:5]
-    others = [twist(*(random.uniform(-size, size) for size in (150, 150, 0.4, 0.4))) for _ in range(count)]
-    mixed = random.sample(own + others, len(own) + count)
-    together = desk.in_stacks(mixed)
-    for one in own:
-        np.testing.assert_array_equal(together[mixed.index(one)], desk.in_stacks([one])[0])
+def test_an_added_stress_refits_only_itself_and_an_added_trade_refits_nothing(tmp_path):
+    counts_of(JOB | {"stress": STRESSES[:3]}, tmp_path)
+    more = JOB | {"stress": [{"name": "new", "curve_bp": 7}, *STRESSES[:3]]}
+    counts = counts_of(more, tmp_path)
+    assert (counts["calibrations_computed"], counts["chunks_computed"]) == (1, 1)
+    larger = more | {"book": rates_book({}, {"strike": 0.03}, end="2Y")}
+    counts = counts_of(larger, tmp_path)
+    assert (counts["calibrations_computed"], counts["calibrations_reused"]) == (0, 4)
+    fresh = uslv_dist.run(larger, tmp_path / "fresh")
+    np.testing.assert_array_equal(uslv_dist.Result(tmp_path).cube["npv"], fresh.cube["npv"])
+    upkeep.collect_garbage(Store(tmp_path / "store"))
+    assert len(stacks_in(tmp_path)) == 2
+    assert upkeep.verify(Store(tmp_path / "store"))[1] == []
 
 
-def test_a_trades_bits_do_not_depend_on_the_book():
-    shocks, whole = every_kind_of_shock(), desk_of_every_kind()
-    expected = whole.in_stacks(shocks)
-    for place in (0, 2, 10):
-        alone = Desk(usd_job(rates_book(EVERY_KIND[place])))
-        np.testing.assert_array_equal(alone.in_stacks(shocks)[:, 0], expected[:, place])
+def test_damaged_stacks_are_replaced_even_by_one_of_another_cut(tmp_path):
+    counts_of(JOB | {"stress": STRESSES[:1]}, tmp_path)
+    job = JOB | {"stress": STRESSES[:3]}
+    before = uslv_dist.run(job, tmp_path).cube["npv"].values
+    for chunk in tmp_path.glob("store/states/*-*/distribution/c.*"):
+        flip_byte(chunk)
+    assert len(upkeep.verify(Store(tmp_path / "store"))[1]) == 2
+    assert counts_of(job, tmp_path)["chunks_computed"] == 2
+    assert upkeep.verify(Store(tmp_path / "store"))[1] == []
+    np.testing.assert_array_equal(uslv_dist.Result(tmp_path).cube["npv"], before)
 
 
-def test_a_block_that_is_cut_for_the_cache_keeps_its_order_and_bits():
-    rows = [{"strike": 0.02 + n / 1e4} for n in range(300)]
-    many, last = (Desk(usd_job(rates_book(*some))) for some in (rows, rows[-1:]))
-    shocks = every_kind_of_shock()[1:3]
-    assert len(many.revaluers[0].stacked_tables) > 1
-    np.testing.assert_array_equal(many.in_stacks(shocks)[:, -1:], last.in_stacks(shocks))
+def test_a_task_is_one_batch_unless_its_states_are_large(tmp_path, monkeypatch):
+    sizes, plain = [], tasks.Revaluer.values
 
+    def values(revaluer, shocks, known, wanted):
+        sizes.append(len(shocks))
+        return plain(revaluer, shocks, known, wanted)
 
-def test_gammas_are_as_smooth_as_those_of_full_refits():
-    desk = desk_of_every_kind()
-    for bumps in ([shock(size) for size in (1, -1, 0)], [shock(vol_pct=size) for size in (1, -1, 0)]):
-        stacked, alone = (
-            np.array([1, 1, -2]) @ rows
-            for rows in (desk.in_stacks(bumps), np.array([desk.values(one) for one in bumps]))
-        )
-        np.testing.assert_allclose(stacked, alone, rtol=0.005, atol=1e-5)
-
-
-def test_a_stacks_state_reprices_the_shocked_quotes():
-    revaluer = Desk(usd_job(rates_book())).revaluers[0]
-    unwanted, wanted = revaluer.values([twist(5, 5, 0, 0), twist(-100, 60, -0.15, -0.1)], wanted={1})
-    assert (unwanted.refitted, unwanted.state) == (True, None)
-    np.testing.assert_array_equal(
-        wanted.state.quotes.vol, wanted.state.design.quotes(wanted.market, revaluer.settings).vol
-    )
-    assert repricing_errors(wanted.state).max() < 0.01e-4
-
-
-def test_a_scenario_that_fails_does_so_alone_and_says_why():
-    revaluer = Desk(usd_job(rates_book())).revaluers[0]
-    no_vol = Shock((Move(curve=TermShift.parallel(1e-4), vol_shift=SurfaceShift.parallel(-1.0)),))
-    before, failed, after = revaluer.values([shock(5), no_vol, shock(-5)])
-    assert np.isnan(failed.values).all()
-    assert "zero or negative" in failed.reason
-    assert [before.values[0], after.values[0]] == [one.values[0] for one in revaluer.values([shock(5), shock(-5)])]
-
-
-@pytest.mark.parametrize("model", [{}, {"fallback": "hull-white"}])
-def test_a_stack_refuses_and_falls_back_as_a_scenario_alone_does(model):
-    trades = [(30, "receiver", 0.095), (30, "payer", 0.125), (30, "receiver", 0.115)]
-    desk = Desk(usd_job(hull_white.book(trades), hull_white.market(0.12, 0.03), model=model))
-    shocks = [shock(10), shock(-10), shock(vol_pct=2), shock(-30, 1)]
-    alone = np.array([desk.values(one) for one in shocks])
-    assert np.isnan(alone[:, 0]).any() == (not model)
-    np.testing.assert_allclose(desk.in_stacks(shocks), alone, atol=0.01, rtol=0)
-
-
-def test_a_stack_fits_a_cube_with_arbitrage_as_a_full_refit_does():
-    cube = markets.swaption_cube()
-    cube.loc[cube["expiry"] == "5Y", "normal_vol_bp"] *= 0.7
-    desk, shocks = Desk(usd_job(rates_book(), usd(swaption_vols=cube))), every_kind_of_shock()[1:5]
-    assert desk.state.design.strip.causes
-    np.testing.assert_allclose(desk.in_stacks(shocks), [desk.values(one) for one in shocks], atol=0.01, rtol=0)
-
-
-def test_each_curve_of_a_stack_moves_by_itself():
-    desk = Desk(ore_job(ESTR + SIX, trades=[{"index": "ESTR"}, {"index": "EURIBOR-6M"}], conventions="EUR-EURIBOR-6M"))
-    names = ("EUR", "EUR/discount", "EUR/EURIBOR-6M")
-    shocks = [Shock((Move(name, curve=TermShift((1.0, 9.0), (1e-3, 3e-3))),)) for name in names]
-    np.testing.assert_array_equal(desk.in_stacks(shocks), [desk.values(one) for one in shocks])
+    monkeypatch.setattr(tasks.Revaluer, "values", values)
+    whole = uslv_dist.run(JOB, tmp_path / "whole")
+    assert sizes == [5]  # "up again" is the same piece as "up"
+    monkeypatch.setattr(tasks, "_BYTES_PER_CHAIN_STATE", tasks._BATCH_BYTES // (2 * 121))
+    cut = uslv_dist.run(JOB, tmp_path / "cut")
+    assert sizes == [5, 2, 2, 1]
+    np.testing.assert_array_equal(cut.cube["npv"], whole.cube["npv"])

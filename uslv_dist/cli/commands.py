@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import uslv_dist
-from uslv_dist.cli import store_commands, terminal
+from uslv_dist.cli import process, store_commands, terminal
 from uslv_dist.cli.exits import BAD_INPUT, FAILED, INCOMPLETE, exit_codes
 from uslv_dist.cli.terminal import say
 
@@ -26,7 +26,9 @@ JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="A job file.")]
 JobName = Annotated[str, typer.Argument(metavar="JOB", help="An output folder or, with --scheduler, a job's id.")]
 Out = Annotated[str, typer.Option(metavar="DIR", help="The output folder or URL.")]
 Store = Annotated[str | None, typer.Option(metavar="URL", help="Where states and pieces are kept. Default: DIR/store.")]
-Workers = Annotated[int | None, typer.Option(min=1, help="Local worker processes. Default: one per core.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Local worker processes, for a job that gains by them. Default: one per core.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A standing Dask scheduler.")]
 Tls = Annotated[Path | None, typer.Option(metavar="DIR", help="A folder with ca.pem, client.pem and client.key.")]
 
@@ -80,6 +82,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to wr
 @app.command()
 def check(job: JobFile, verbose: Verbose = False) -> None:
     """Show how each input is read, list all problems and notes, and estimate the work."""
+    process.load_engine()
     from uslv_dist.api import jobs
     from uslv_dist.cli import display
 
@@ -100,6 +103,7 @@ def calibrate(
     verbose: Verbose = False,
 ) -> None:
     """Calibrate the whole ladder and store it with its markets."""
+    process.load_engine()
     from uslv_dist.api import jobs
     from uslv_dist.cli import display
 
@@ -121,6 +125,7 @@ def run(
     verbose: Verbose = False,
 ) -> None:
     """Run a job. Run again, it resumes."""
+    process.load_engine()
     from uslv_dist.api import jobs
     from uslv_dist.cli import display
 
@@ -141,6 +146,7 @@ def submit(
     verbose: Verbose = False,
 ) -> None:
     """Hand a job to a standing cluster, and print its id."""
+    process.load_engine()
     from uslv_dist.api import jobs
 
     with exit_codes():
@@ -157,6 +163,7 @@ def status(
     wait: Annotated[bool, typer.Option("--wait", help="Wait until it ends, and exit with its code.")] = False,
 ) -> None:
     """Show how a job, or every job on a cluster, is getting on."""
+    process.load_engine()
     from uslv_dist.api import jobs
     from uslv_dist.cli import display
 
@@ -175,6 +182,7 @@ def status(
 @app.command()
 def cancel(job: JobName, scheduler: Scheduler = None, tls: Tls = None) -> None:
     """Stop a job. What it finished is kept."""
+    process.load_engine()
     from uslv_dist.api import jobs
     from uslv_dist.cli import display
 
@@ -185,6 +193,7 @@ def cancel(job: JobName, scheduler: Scheduler = None, tls: Tls = None) -> None:
 @app.command()
 def report(out: Annotated[str, typer.Argument(metavar="DIR", help="The output folder of a finished run.")]) -> None:
     """Rebuild the reports from the cube."""
+    process.load_engine()
     from uslv_dist.api import jobs
 
     with exit_codes():

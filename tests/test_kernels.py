@@ -14,13 +14,15 @@ from uslv_dist.calibration.local_vol import fit_maturity, step_local
 from uslv_dist.chain import contour
 from uslv_dist.chain.absorbing import roll_to_level
 from uslv_dist.chain.clock import CALENDAR, Clock
-from uslv_dist.chain.generator import Generator, independent_moves, seven_point_moves
+from uslv_dist.chain.generator import Generator, Jumps, independent_moves, seven_point_moves
 from uslv_dist.chain.grid import Grid, stretched_axis, uniform_axis
 from uslv_dist.chain.interpolation import cubic_weights, spline_slopes
 from uslv_dist.chain.propagator import Propagator
+from uslv_dist.chain.scaling import scales_for_prices
 from uslv_dist.chain.smoothing import positive_part
 from uslv_dist.chain.uniformization import uniformize
 from uslv_dist.models import build_dynamics
+from uslv_dist.models.activity_rate import JointChain
 from uslv_dist.models.dynamics import driver_generator
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.models.speed_factors import anchor_weights
@@ -100,6 +102,67 @@ def test_occupation_is_the_mean_distribution_over_the_step():
     np.testing.assert_allclose(
         Propagator(generator).with_occupation(start, 0.5)[1], start @ augmented[:size, size:], atol=1e-10
     )
+
+
+@pytest.mark.parametrize("size", [5, 16, 75])
+def test_tiles_hold_jumps_of_any_length_on_any_number_of_states(size):
+    random, states = np.random.default_rng(size), np.arange(size)
+    jumps = Jumps(random.integers(0, size, (3, size)) - states, random.random((3, size)).round(1))
+    generator = Generator.of([(-2, 9.0 * (states >= 2)), (size - 1, 4.0 * (states == 0))], jumps)
+    block, dense = random.random((2, size)), expm(0.4 * generator.matrix().toarray())
+    np.testing.assert_allclose(Propagator(generator).apply(block, 0.4, True), block @ dense, atol=1e-11)
+    np.testing.assert_allclose(Propagator(generator).apply(block, 0.4, False), block @ dense.T, atol=1e-11)
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize(("grid", "tilt"), [(LINE, 0.0), (LINE, 3.0), (PLANE, 0.0)], ids=["series", "stiff", "plane"])
+def test_several_times_and_paces_at_once_are_each_by_itself(grid, tilt, clock):
+    generator, times, paces = chain(grid, tilt), (0.1, 0.8), (0.5, 1.7)
+    for rows in (1, 2):
+        block = payoffs(grid)[None, :rows]
+        found = Propagator(generator, clock).apply_each(block, times, False, paces)[0]
+        for p, t in np.ndindex(2, 2):
+            alone = uniformize(generator.paced(paces[p]), block[:, p % rows], times[t], forward=False, clock=clock)[0]
+            np.testing.assert_allclose(found[p, t], alone[0], atol=1e-10)
+
+
+def test_a_column_that_is_no_number_spoils_no_other():
+    propagator, block = Propagator(chain(PLANE)), payoffs(PLANE)
+    spoilt = propagator.apply(block * np.array([[1.0], [np.nan], [1.0]]), 0.5, False)
+    assert np.isnan(spoilt[1]).all()
+    np.testing.assert_array_equal(spoilt[::2], propagator.apply(block, 0.5, False)[::2])
+
+
+@pytest.mark.parametrize("correlation", [-0.7, 0.4])
+def test_joint_jumps_keep_the_variance_and_have_the_asked_correlation(correlation):
+    """The grid is fine enough that even the slowest vol state's jumps are not rounded up past its variance."""
+    grid = Grid((stretched_axis(121, 0.01, -0.1, 0.4),))
+    joint = JointChain(ModelSettings(flavour="ar", correlation=correlation), grid, 5.0)
+    speeds = 4e-4 * np.exp(np.sin(40 * grid.nodes))
+    x, y = np.tile(grid.nodes[0], joint.vol_states), np.repeat(np.arange(joint.vol_states), grid.size)
+    rates, variances = joint.generator(speeds).off_diagonal().toarray(), (joint.levels.T * speeds).ravel()
+    for state in grid.origin + grid.size * np.arange(joint.vol_states):
+        dx, dy = x - x[state], y - y[state]
+        assert rates[state] @ dx == pytest.approx(0, abs=1e-15)
+        assert rates[state] @ (dx * dy) == pytest.approx(correlation * np.sqrt(variances[state] * rates[state] @ dy**2))
+        assert rates[state] @ dx**2 == pytest.approx(variances[state])
+
+
+@pytest.mark.parametrize("flavour", [{"flavour": "ar", "correlation": 0.5}, {"flavour": "itc"}])
+def test_the_laws_of_one_pass_are_those_of_a_step_to_each_time(flavour):
+    speeds = 1e-4 * np.random.default_rng(2).uniform(0.5, 2, (3, 1, LINE.size))
+    dynamics = build_dynamics(ModelSettings(**flavour), LINE, np.array([0.5, 1.0, 2.0]), speeds)
+    times = np.array([0.2, 0.5, 1.1, 1.7, 2.0, 2.6])
+    np.testing.assert_allclose(dynamics.laws_at(times), [dynamics.law_at(time) for time in times], atol=1e-11)
+
+
+def test_a_scaled_slope_gives_an_option_its_target_price():
+    law = Propagator(chain(PLANE)).apply(np.eye(1, PLANE.size, PLANE.origin), 2.0, True)[0]
+    constants, slopes = np.array([0.0, -0.01, -0.03]), np.array([[1.0, 0.5], [-1.0, 0.2], [0.7, -1.0]])
+    truth = np.array([0.8, 1.0, 1.3])
+    targets = positive_part(constants[:, None] + truth[:, None] * slopes @ PLANE.nodes, PLANE) @ law
+    found = scales_for_prices(*PLANE.axes, law, constants, slopes, targets, np.array([1.0, 2.0, 4.0]))
+    np.testing.assert_allclose(found, truth, rtol=1e-8)
 
 
 def test_a_circulating_chain_falls_back_to_uniformization():

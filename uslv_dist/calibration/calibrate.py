@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from uslv_dist.arrays import Floats
 from uslv_dist.calibration.activity import fit_activity
 from uslv_dist.calibration.design import Design, design_model
 from uslv_dist.calibration.dilaton import fit_dilaton
@@ -14,9 +13,10 @@ from uslv_dist.calibration.ladder import Rung
 from uslv_dist.calibration.local_vol import bootstrap, sweep
 from uslv_dist.calibration.parametric import fit_parameters
 from uslv_dist.calibration.quotes import Quotes
-from uslv_dist.calibration.scatter import Scatter, in_process
+from uslv_dist.calibration.scatter import Scatter
 from uslv_dist.calibration.selection import causes_of_moves
 from uslv_dist.calibration.state import State
+from uslv_dist.calibration.warm_start import WarmStart, driver_vols, warm_start
 from uslv_dist.market import Market
 from uslv_dist.models.activity_rate import JointChain
 from uslv_dist.models.dynamics import driver_moves
@@ -33,8 +33,8 @@ def calibrate(
 ) -> State:
     """A base calibration. A rates market needs a `rung`.
 
-    With `scatter`, a time change runs a task per vol state. With `calibration = "scattered"` the local-vol
-    stage runs a task per maturity.
+    With `scatter`, each maturity of a time change runs a task per vol state, and each of a two-factor local-vol stage
+    shares out its anchors. With `calibration = "scattered"` a one-factor local-vol stage runs a task per maturity.
     """
     design = _attainable(design_model(market, settings, rung), market, settings)
     if settings.fit_parameters:
@@ -59,18 +59,20 @@ def _attainable(design: Design, market: Market, settings: ModelSettings) -> Desi
     return replace(design, strip=replace(strip, repairs=strip.repairs * np.where(moved, ratios, 1.0), causes=causes))
 
 
-def recalibrate(base: State, market: Market, settings: ModelSettings) -> State:
+def recalibrate(base: State, market: Market, settings: ModelSettings, quick: bool = True) -> State:
     """A calibration to a shocked market, to the quotes that a fresh one would fit.
 
     It keeps the base's grid and anchors, and starts from the base, which makes Greeks smooth and refits quick. A
     strip that the shock has taken too far for those, or for the base's repairs, is designed afresh.
+
+    The larger flavours also start from the base's Jacobians. Without `quick` they do not, which is the reference.
     """
     design, quotes = base.bumped_design, base.design.quotes(market, settings)
     if design.strip is None or (move := _size_of_move(base.quotes, quotes)) < _SMALL_MOVE:
-        return _fit(design, market, settings, base.log_anchors, None, quotes)
+        return _fit(design, market, settings, base, None, quotes, quick)
     has_lost_quotes = design.strip.causes or any(record.reason == BEYOND_REACH for record in base.design.dropped)
     if move < _LARGE_MOVE and not has_lost_quotes:
-        state = _fit(design, market, settings, base.log_anchors, None, quotes)
+        state = _fit(design, market, settings, base, None, quotes, quick)
         if state.core_miss[0] <= max(2 * base.core_miss[0], _CLOSE_FIT):
             return state
     fresh = _attainable(design_model(market, settings, design.strip.rung), market, settings)
@@ -79,45 +81,48 @@ def recalibrate(base: State, market: Market, settings: ModelSettings) -> State:
 
 def _size_of_move(before: Quotes, after: Quotes) -> float:
     """The largest change in the log of the driver's vol at the money."""
-
-    def driver_vols(quotes: Quotes) -> Floats:
-        rows = before.central
-        return np.asarray((quotes.vol * quotes.numeraire)[rows] / np.linalg.norm(quotes.slope[rows], axis=1))
-
-    return float(np.abs(np.log(driver_vols(after) / driver_vols(before))).max())
+    return float(np.abs(np.log(driver_vols(after, before.central) / driver_vols(before, before.central))).max())
 
 
 def _fit(
     design: Design,
     market: Market,
     settings: ModelSettings,
-    warm: Floats | None,
+    base: State | None,
     scatter: Scatter | None,
     quotes: Quotes | None = None,
+    quick: bool = False,
 ) -> State:
     grid, quotes = design.grid, quotes or design.quotes(market, settings)
     intervals, parts = intervals_of(design, market, settings, quotes), driver_moves(settings, grid)
     origin = np.eye(1, grid.size, grid.origin)
-    anchors = [(design.guess if warm is None else warm)[rows] for rows in design.rows]
+    anchors = [(base.log_anchors if base else design.guess)[rows] for rows in design.rows]
+    warm = warm_start(base, settings, quotes, intervals) if base and quick else WarmStart()
     times, tilts, ends = quotes.times, None, []
 
+    # Under a time change the local-vol fit is only a first guess, and with two factors it costs about what it saves.
+    needs_guess = base is None and len(parts) == 1
+    needs_local_fit = settings.flavour != "itc" or not settings.refit_speed_factors or needs_guess
     if settings.prior_speed_factors and not settings.refit_speed_factors:
         anchors = [np.zeros(len(row)) for row in anchors]
-    elif settings.flavour != "itc" or warm is None or not settings.refit_speed_factors:
-        if warm is None and settings.calibration == "scattered":
-            local = sweep(parts, intervals, origin, scatter or in_process)
+    elif needs_local_fit:
+        if base is None and settings.calibration == "scattered" and len(parts) == 1:
+            local = sweep(parts, intervals, origin, scatter or Scatter())
         else:
-            local = bootstrap(parts, intervals, origin, anchors)
+            local = bootstrap(parts, intervals, origin, anchors, warm.anchors, scatter)
         anchors, ends = [fit[0] for fit in local], [fit[1] for fit in local]
 
     if settings.flavour == "itc":
-        dilaton = fit_dilaton(settings, parts, intervals, times, origin, anchors, scatter)
+        dilaton = fit_dilaton(settings, parts, intervals, times, origin, anchors, warm.anchors, scatter)
         anchors, tilts, ends = dilaton.log_anchors, dilaton.tilts, dilaton.ends
     if settings.flavour == "ar":
-        activity = fit_activity(JointChain(settings, grid, float(times[-1])), intervals, times, local)
+        activity = fit_activity(JointChain(settings, grid, float(times[-1])), intervals, times, local, warm.activity)
         times, speeds, ends = activity.times, activity.speeds, activity.ends
     else:
         speeds = np.array([one.speeds(row)[None] for one, row in zip(intervals, anchors, strict=True)])
 
     prices = np.concatenate([one.model_prices(end) for one, end in zip(intervals, ends, strict=True)])
-    return State(design, settings, times, speeds, np.concatenate(anchors), quotes, prices, tilts)
+    state = State(design, settings, times, speeds, np.concatenate(anchors), quotes, prices, tilts)
+    if settings.flavour == "lv" and settings.curve_factors == 2:
+        state.dynamics.remember(ends)
+    return state

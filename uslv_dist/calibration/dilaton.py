@@ -1,20 +1,23 @@
 """Implied time change: SFs refitted under the prior clock, then minimum cross-entropy (MCE) on the dilaton."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from uslv_dist.arrays import Floats
-from uslv_dist.calibration.interval import Interval, fit_interval
-from uslv_dist.calibration.scatter import Scatter
+from uslv_dist.calibration.interval import Interval, best_anchors
+from uslv_dist.calibration.quick_fit import Warm, quick_fit
+from uslv_dist.calibration.scatter import Scatter, Tasks
 from uslv_dist.chain.generator import Moves
 from uslv_dist.models.settings import ModelSettings
-from uslv_dist.models.time_change import dilated, dilaton_prior, tilted
+from uslv_dist.models.time_change import StateKernels, dilaton_prior, tilted
 
 _SOFTNESS = {True: 1e-4, False: 1e-9}
 """ε of the MCE potential, by whether the SFs were refitted: after a refit the dilaton has little to add."""
+_SURE_TILT = 0.1
+"""A Newton step that changes no tilt by more than this lowers the potential, and needs no line search."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,62 +28,72 @@ class DilatonFit:
     ends: list[Floats]
 
 
-def state_kernels(
-    settings: ModelSettings,
-    parts: list[Moves],
-    interval: Interval,
-    log_anchors: Floats,
-    levels: Floats,
-    starts: Floats,
-    want: str,
-) -> list[Any]:
-    """For each θ state, independently: its "end" distribution, that with its "jacobian", or the quotes' "values"."""
-    speeds, results, propagator = interval.speeds(log_anchors), [], None
-    for level, start in zip(levels.tolist(), starts, strict=True):
-        if propagator is None or settings.clocks == 2:
-            propagator = dilated(settings, parts, speeds, level)
-        pace = 1.0 if settings.clocks == 2 else level
-        result: Any
-        if want == "jacobian":
-            shares = interval.shares(log_anchors, speeds)
-            result = propagator.with_jacobian(start, interval.length, interval.payoffs, shares, pace)
-        elif want == "end":
-            result = propagator.apply(start[None], interval.length, True, pace)[0]
-        else:
-            result = propagator.apply(interval.payoffs, interval.length, False, pace)
-        results.append(result)
-    return results
+class DilatonProblem(NamedTuple):
+    """What all the tasks of one interval share."""
+
+    settings: ModelSettings
+    parts: list[Moves]
+    interval: Interval
+
+    def kernels(self, log_anchors: Floats, levels: Floats) -> StateKernels:
+        return StateKernels(self.settings, self.parts, self.interval.speeds(log_anchors), levels)
+
+
+def state_jacobians(
+    problem: DilatonProblem, log_anchors: Floats, levels: Floats, starts: Floats
+) -> tuple[Floats, Floats]:
+    """By θ state, from its own start: the distribution at the end, and d prices / d log anchors."""
+    interval, kernels, results = problem.interval, problem.kernels(log_anchors, levels), []
+    shares = interval.shares(log_anchors, interval.speeds(log_anchors))
+    for state, start in enumerate(starts):
+        propagator, pace = kernels.of(state)
+        results.append(propagator.with_jacobian(start, interval.length, interval.payoffs, shares, pace))
+    return np.array([end for end, _ in results]), np.array([jacobian for _, jacobian in results])
+
+
+def state_ends(problem: DilatonProblem, log_anchors: Floats, levels: Floats, starts: Floats) -> Floats:
+    """(start, θ state, node): where each of `starts` would end in each state."""
+    return problem.kernels(log_anchors, levels).from_each(starts, problem.interval.length)
 
 
 @dataclass(frozen=True, eq=False)
 class _Step:
     """One interval, with its θ states run together or as a task each."""
 
-    settings: ModelSettings
-    parts: list[Moves]
-    interval: Interval
+    problem: DilatonProblem
     levels: Floats
     name: str
     scatter: Scatter | None
 
-    def kernels(self, log_anchors: Floats, starts: Floats, want: str) -> list[Any]:
-        shared = self.settings, self.parts, self.interval, log_anchors
+    def refit(self, starts: Floats, log_anchors: Floats, warm: Warm | None) -> Floats:
+        interval = self.problem.interval
+
+        def reach(at: Floats) -> Floats:
+            return self.problem.kernels(at, self.levels).apply(starts[None], (interval.length,), True)[0, :, 0]
+
+        if last := warm and quick_fit(interval, reach, warm):
+            return last.point + last.step
+        return best_anchors(interval, lambda at, _: self._with_jacobian(at, starts), log_anchors)
+
+    def ends(self, log_anchors: Floats, starts: Floats) -> Floats:
         if self.scatter is None:
-            return state_kernels(*shared, self.levels, starts, want)
-        tasks = [
-            (f"{self.name}-state-{j + 1}", (*shared, self.levels[j : j + 1], starts[j : j + 1], want))
-            for j in range(len(self.levels))
+            return state_ends(self.problem, log_anchors, self.levels, starts)
+        tasks = self._tasks(log_anchors, [starts] * len(self.levels))
+        return np.concatenate(self.scatter.run(state_ends, self.problem, tasks), axis=1)
+
+    def _with_jacobian(self, log_anchors: Floats, starts: Floats) -> tuple[Floats, Floats]:
+        if self.scatter is None:
+            ends, jacobians = state_jacobians(self.problem, log_anchors, self.levels, starts)
+        else:
+            results = self.scatter.run(state_jacobians, self.problem, self._tasks(log_anchors, [*starts[:, None]]))
+            ends, jacobians = map(np.concatenate, zip(*results, strict=True))
+        return ends, jacobians.sum(axis=0)
+
+    def _tasks(self, log_anchors: Floats, starts: list[Floats]) -> Tasks:
+        """A higher state moves faster, and so takes longer."""
+        return [
+            (f"{self.name}-state-{j + 1}", (log_anchors, self.levels[j : j + 1], own)) for j, own in enumerate(starts)
         ]
-        return [results[0] for results in self.scatter(state_kernels, tasks[::-1])][::-1]  # the slowest first
-
-    def refit(self, starts: Floats, log_anchors: Floats) -> Floats:
-        def evaluate(at: Floats, jacobian: bool) -> tuple[Floats, Floats | None]:
-            if not jacobian:
-                return np.array(self.kernels(at, starts, "end")), None
-            ends, slopes = zip(*self.kernels(at, starts, "jacobian"), strict=True)
-            return np.array(ends), np.sum(slopes, axis=0)
-
-        return fit_interval(self.interval, evaluate, log_anchors)[0]
 
 
 def fit_dilaton(
@@ -90,21 +103,21 @@ def fit_dilaton(
     expiries: Floats,
     origin: Floats,
     guesses: list[Floats],
-    scatter: Scatter | None,
+    warm: Sequence[Warm | None] = (),
+    scatter: Scatter | None = None,
 ) -> DilatonFit:
     levels, priors = dilaton_prior(settings, expiries)
     joint = np.eye(1, levels.shape[1], levels.shape[1] // 2).T * origin
     anchors, tilts, ends = [], [], []
     for k, (interval, prior, log_anchors) in enumerate(zip(intervals, priors, guesses, strict=True)):
-        step = _Step(settings, parts, interval, levels[k], f"maturity-{k + 1}", scatter)
+        step = _Step(DilatonProblem(settings, parts, interval), levels[k], f"maturity-{k + 1}", scatter)
         if settings.refit_speed_factors:
-            log_anchors = step.refit(prior.T @ joint, log_anchors)
-        values = np.array(step.kernels(log_anchors, joint, "values"))
-        law = joint.sum(axis=1)
-        given = np.einsum("in,jqn->ijq", joint / np.maximum(law, 1e-12)[:, None], values)
+            log_anchors = step.refit(prior.T @ joint, log_anchors, warm[k] if warm else None)
+        reached, law = step.ends(log_anchors, joint), joint.sum(axis=1)
+        given = reached @ interval.payoffs.T / np.maximum(law, 1e-12)[:, None, None]
         gaps = (given - interval.prices) * interval.scales / (interval.prices + 1e-15)
         tilts.append(minimum_cross_entropy(np.maximum(law, 0.0), prior, gaps, _SOFTNESS[settings.refit_speed_factors]))
-        joint = np.array(step.kernels(log_anchors, tilted(prior, tilts[-1]).T @ joint, "end"))
+        joint = np.einsum("ij,ijn->jn", tilted(prior, tilts[-1]), reached)
         anchors.append(log_anchors)
         ends.append(joint)
     return DilatonFit(anchors, np.array(tilts), ends)
@@ -118,7 +131,19 @@ def minimum_cross_entropy(law: Floats, prior: Floats, gaps: Floats, softness: fl
     """
 
     def potential(multipliers: Floats) -> float:
-        return float(law @ logsumexp(gaps @ multipliers, axis=1, b=prior) + softness * multipliers @ multipliers / 2)
+        exponents = np.where(prior > 0, gaps @ multipliers, -np.inf)
+        highest = exponents.max(axis=1)
+        logs = highest + np.log((prior * np.exp(exponents - highest[:, None])).sum(axis=1))
+        return float(law @ logs + softness * multipliers @ multipliers / 2)
+
+    def safe_length(multipliers: Floats, step: Floats, gradient: Floats) -> float:
+        current, length = potential(multipliers), 1.0
+        while (
+            potential(multipliers + length * step) > current + 1e-4 * length * gradient @ step + 1e-15
+            and length > 1e-10
+        ):
+            length /= 2
+        return length
 
     xi = np.zeros(gaps.shape[2])
     for _ in range(200):
@@ -129,9 +154,7 @@ def minimum_cross_entropy(law: Floats, prior: Floats, gaps: Floats, softness: fl
             break
         centred = ((gaps - means[:, None]) * np.sqrt(law[:, None] * transition)[..., None]).reshape(-1, len(xi))
         step = -np.linalg.solve(centred.T @ centred + softness * np.eye(len(xi)), gradient)
-        current, length = potential(xi), 1.0
-        while potential(xi + length * step) > current + 1e-4 * length * gradient @ step + 1e-15 and length > 1e-10:
-            length /= 2
+        length = 1.0 if np.abs(gaps @ step).max() < _SURE_TILT else safe_length(xi, step, gradient)
         if length <= 1e-10:
             break
         xi += length * step

@@ -52,16 +52,23 @@ def intervals_of(design: Design, market: Market, settings: ModelSettings, quotes
     starts = np.append(0.0, quotes.times[:-1])
     if quotes.times[0] <= 0:
         raise ModelError("the model's first expiry has passed")
-    pace = design.pace(market, settings, starts)
+    return intervals_at(design, settings, quotes, design.pace(market, settings, starts))
+
+
+def quote_weights(quotes: Quotes) -> Floats:
+    """Where not all can be fitted the wings give way, and a quote that a shock has pushed beyond the reach of the
+    arithmetic fades out."""
+    firmness, distance = np.minimum(FIRM / quotes.tolerance, 1.0), quotes.distance
+    return np.asarray(quotes.weights * firmness / (1 + (distance / 2) ** 2 + (distance / 5) ** 16))
+
+
+def intervals_at(design: Design, settings: ModelSettings, quotes: Quotes, pace: Floats) -> list[Interval]:
+    """`pace` is as `Design.pace` gives it."""
+    starts = np.append(0.0, quotes.times[:-1])
     payoffs = positive_part(quotes.constant[:, None] + np.dot(quotes.slope, design.grid.nodes), design.grid)
     prices, vegas = quotes.price_and_vega
-    # Log prices are near linear in log SFs, however far out. Where not all can be fitted the wings give
-    # way, and a quote that a shock has pushed beyond the reach of the arithmetic fades out.
-    distance = quotes.distance
-    weights = (
-        quotes.weights * np.minimum(FIRM / quotes.tolerance, 1.0) / (1 + (distance / 2) ** 2 + (distance / 5) ** 16)
-    )
-    scales = weights * prices / (vegas + 1e-300) / quotes.vol[quotes.central][quotes.smile]
+    # Log prices are near linear in log SFs, however far out.
+    scales = quote_weights(quotes) * prices / (vegas + 1e-300) / quotes.vol[quotes.central][quotes.smile]
     return [
         Interval(
             float(quotes.times[k] - starts[k]),
@@ -79,6 +86,13 @@ def fit_interval(
     interval: Interval, evaluate: Evaluate, log_anchors: Floats, iterations: int = MAX_ITERATIONS
 ) -> tuple[Floats, Floats]:
     """The best log anchors found from this start, and the joint distribution they give."""
+    answer = best_anchors(interval, evaluate, log_anchors, iterations)
+    return answer, evaluate(answer, False)[0]
+
+
+def best_anchors(
+    interval: Interval, evaluate: Evaluate, log_anchors: Floats, iterations: int = MAX_ITERATIONS
+) -> Floats:
     search, point, status = new_search(len(interval.prices), len(log_anchors)), log_anchors.copy(), DONE
     for _ in range(iterations):
         end, jacobian = evaluate(point, True)
@@ -86,5 +100,4 @@ def fit_interval(
         status = advance(search, *interval.errors(end), np.ascontiguousarray(jacobian), point, interval.guess)
         if status in (LAST_STEP, DONE):
             break
-    answer = point if status == LAST_STEP else search[3]
-    return answer, evaluate(answer, False)[0]
+    return point if status == LAST_STEP else search[3]

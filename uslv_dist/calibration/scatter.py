@@ -3,9 +3,21 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-Scatter = Callable[[Callable[..., Any], Sequence[tuple[str, tuple[Any, ...]]]], list[Any]]
-"""Calls a function on each (task name, arguments), perhaps elsewhere, and returns the results in order."""
+Tasks = Sequence[tuple[str, tuple[Any, ...]]]
+"""(name, arguments) of each, with the quickest first."""
 
 
-def in_process(function: Callable[..., Any], tasks: Sequence[tuple[str, tuple[Any, ...]]]) -> list[Any]:
-    return [function(*arguments) for _, arguments in tasks]
+class Scatter:
+    """This one runs them in process. The runtime has one that runs them on a cluster."""
+
+    @property
+    def width(self) -> int:
+        """How many tasks can run at once. No result may depend on it."""
+        return 1
+
+    def run(self, function: Callable[..., Any], shared: Any, tasks: Tasks) -> list[Any]:
+        """`function(shared, *arguments)` for each task, in order.
+
+        `shared` holds the large inputs. While calls pass the very same object, each worker is sent it only once.
+        """
+        return [function(shared, *arguments) for _, arguments in tasks]

@@ -5,112 +5,149 @@ line for a reversible chain. The kernel reports how far the terms grew, which sh
 enough to that line for the series to be trusted.
 """
 
-from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.fft import dct
 
-from uslv_dist.arrays import Floats, Ints
+from uslv_dist.arrays import Floats
 from uslv_dist.chain.clock import Clock
-from uslv_dist.chain.compiled import kernel
-from uslv_dist.chain.generator import Generator
+from uslv_dist.chain.compiled import inlined, kernel
+from uslv_dist.chain.lanes import LANES, every, fma, load, magnitude, positive, store
+from uslv_dist.chain.tiles import Layout, add_product, aligned_zeros, fill, read
+
+Several = tuple[float, ...]
 
 TOLERANCE = 1e-13
 MAX_TERMS = 1 << 17
-_CHUNK = 1024
-
-
-@dataclass(frozen=True, eq=False)
-class Product:
-    """2A/λ, or its transpose, laid out for the kernel: an even number of bands, and the jumps."""
-
-    rate: float
-    arrays: tuple[Ints, Floats, Floats, Ints, Ints, Floats]
-
-    @classmethod
-    def of(cls, generator: Generator, forward: bool) -> "Product":
-        rate = max(float(generator.leaving.max()), 1e-300)
-        offsets, bands = generator.offsets, generator.rates * (2 / rate)
-        jumps = generator.jumps
-        if forward:
-            bands = np.array([np.roll(band, offset) for offset, band in zip(offsets, bands, strict=True)])
-            offsets = -offsets
-        if len(offsets) % 2:
-            offsets, bands = np.append(offsets, 0), np.vstack([bands, np.zeros(bands.shape[1])])
-        rows, columns, rates = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
-        if jumps is not None:
-            jumps = sp.csr_array(jumps.T) if forward else jumps
-            rows, columns = jumps.indptr.astype(np.int64), jumps.indices.astype(np.int64)
-            rates = jumps.data * (2 / rate)
-        return cls(rate, (offsets, bands, generator.leaving * (-2 / rate), rows, columns, rates))
+_LONGEST_KEPT = 1000
+_TERMS_BETWEEN_CHECKS = 16
+_SLACK = 4
+"""Tiles between a store and the first load that straddles it, which would otherwise wait for it."""
+_UNDERFLOW = -200.0
+"""Exponents stop here, since arithmetic on the smallest numbers is slow."""
 
 
 @kernel
-def _add_product(arrays: tuple, source: Floats, current: Floats, target: Floats, pad: int) -> None:
-    """target ← 2·current − target + (2A/λ)·source, on rows padded at both ends."""
-    offsets, bands, diagonal, rows, columns, rates = arrays
-    size = len(diagonal)
-    # Unsigned indices spare the wrap-around checks that would stop these loops from vectorising.
-    here = np.uint64(pad)
-    for begin in range(0, size, _CHUNK):
-        low, high = np.uint64(begin), np.uint64(min(begin + _CHUNK, size))
-        for i in range(low, high):
-            target[i + here] = 2.0 * current[i + here] - target[i + here] + diagonal[i] * source[i + here]
-        for m in range(0, len(offsets), 2):
-            one, two = np.uint64(pad + offsets[m]), np.uint64(pad + offsets[m + 1])
-            for i in range(low, high):
-                target[i + here] += bands[m, i] * source[i + one] + bands[m + 1, i] * source[i + two]
-    for row in range(len(rows) - 1):
-        total = 0.0
-        for j in range(np.uint64(rows[row]), np.uint64(rows[row + 1])):
-            total += rates[j] * source[np.uint64(columns[j]) + here]
-        target[row + pad] += total
+def _largest(vector: Floats) -> float:
+    """In size. It is infinite if any is not a number."""
+    by_lane, largest = np.empty((1, LANES)), every(0.0)
+    for row in range(len(vector)):
+        largest = largest + positive(magnitude(load(vector, row)) - largest)
+    store(by_lane, 0, largest)
+    size = 0.0
+    for lane in range(LANES):
+        size = max(size, by_lane[0, lane]) if by_lane[0, lane] < np.inf else np.inf
+    return size
 
 
 @kernel
-def sum_series(arrays: tuple, start: Floats, series: Floats, shares: Floats) -> tuple[Floats, Floats, float]:
-    """Σ series[s, k]·T_k(B)·start for each series `s`, and the tangents of the first.
+def _two_terms(layout: Layout, series: Floats, k: int, even: Floats, odd: Floats, totals: Floats) -> None:
+    """From T_k in `even` and T_(k−1) in `odd` to the next two, adding terms k and k + 1 to each series' total.
+
+    The second product follows a few tiles behind the first, while their rates are still in the nearest cache.
+    """
+    firsts, sources, rates, reach = layout
+    tiles, half = len(firsts) - 1, 1.0 if k else 0.5
+    lag = min(reach + _SLACK, tiles)
+    for ahead in range(tiles + lag):
+        if ahead < tiles:
+            here = load(even, ahead + 1)
+            term = add_product(firsts, sources, rates, ahead, even, here + here - load(odd, ahead + 1))
+            store(odd, ahead + 1, half * term)
+        if ahead >= lag:
+            row = ahead - lag + 1
+            before, here = load(even, row), load(odd, row)
+            store(even, row, add_product(firsts, sources, rates, row - 1, odd, here + here - before))
+            for s in range(len(series)):
+                place = s * (tiles + 2) + row
+                store(totals, place, fma(series[s, k + 1], here, fma(series[s, k], before, load(totals, place))))
+
+
+@inlined
+def _is_checked(k: int, weight: float, growth: float, terms: int) -> bool:
+    """Whether to measure how far the terms have grown, which they must be before the series is cut."""
+    return k % _TERMS_BETWEEN_CHECKS == 0 or weight * growth < TOLERANCE or k + 3 >= terms
+
+
+@kernel
+def sum_series(layout: Layout, block: Floats, series: Floats) -> tuple[Floats, float]:
+    """Σ series[group, s, k]·T_k(B)·block[column, group], as (column, group, s, state).
+
+    The second result estimates the worst error relative to its start, from rounding and from the cut.
+    """
+    columns, groups, size = block.shape
+    rows, count, terms = len(layout[0]) + 1, series.shape[1], series.shape[2]
+    sums, error = np.empty((columns, groups, count, size)), 0.0
+    for column in range(columns):
+        for group in range(groups):
+            work = aligned_zeros((2 + count) * rows).reshape(-1, rows, LANES)
+            even, odd, totals, own = work[0], work[1], work[2:], series[group]
+            fill(even, block[column, group])
+            scale, growth, last, largest = _largest(even), 1.0, 0.0, 0.0
+            for k in range(0, terms - 1 if scale != 0.0 else 0, 2):
+                _two_terms(layout, own, k, even, odd, totals)
+                weight = 0.0
+                for s in range(count):
+                    weight = max(weight, abs(own[s, k + 1]))
+                if _is_checked(k, weight, growth, terms):
+                    growth = max(_largest(even) / scale, 1.0)
+                    last = weight * growth
+                    largest = max(largest, last)
+                    if last < TOLERANCE:
+                        break
+            if scale < np.inf:  # a column that starts with no number has none in any method
+                error = max(error, last + 1e-15 * largest)
+            for s in range(count):
+                read(totals[s], sums[column, group, s])
+    return sums, error
+
+
+@kernel
+def _next_tangents(
+    layout: Layout, shares: Floats, half: float, current: Floats, target: Floats, source: Floats
+) -> None:
+    """One step of the recurrence for a vector, which is first in `current`, and for its tangents, which follow it."""
+    firsts, sources, rates, _ = layout
+    term = current[0]
+    for a in range(len(current)):
+        share, own, following = shares[a], current[a], target[a]
+        for row in range(len(source)):
+            store(source, row, fma(load(share, row), load(term, row), load(own, row)))
+        for tile in range(len(firsts) - 1):
+            here = load(own, tile + 1)
+            total = add_product(firsts, sources, rates, tile, source, here + here - load(following, tile + 1))
+            store(following, tile + 1, half * total)
+
+
+@kernel
+def sum_with_tangents(layout: Layout, start: Floats, series: Floats, shares: Floats) -> tuple[Floats, float]:
+    """Σ series[k]·T_k(B)·start and then its tangents, as rows; and the error, as `sum_series` has it.
 
     Tangent `a` is for a relative change of `shares[a]` in the rates out of each state, stepping forward.
-    The last result estimates the error relative to `start`, from rounding and from the cut.
     """
-    size, pad = len(start), int(np.abs(arrays[0]).max())
-    here, count = np.uint64(pad), np.uint64(size)
-    terms = np.zeros((2, 1 + len(shares), size + 2 * pad))
-    source = np.zeros(size + 2 * pad)
-    sums, tangents = np.zeros((len(series), size)), np.zeros((len(shares), size))
-    scale = 1e-300
-    for i in range(size):
-        terms[0, 0, i + pad] = start[i]
-        scale = max(scale, abs(start[i]))
-    largest, last = 0.0, 0.0
-    for k in range(series.shape[1]):
-        current, other = terms[k % 2], terms[1 - k % 2]
-        for s in range(len(series)):
-            weight = series[s, k]
-            for i in range(count):
-                sums[s, i] += weight * current[0, i + here]
-        if k % 16 == 0 or k == series.shape[1] - 1:
-            last = 0.0
-            for i in range(count):
-                last = max(last, abs(current[0, i + here]))
-            last = abs(series[0, k]) * max(last / scale, 1.0)
+    rows, count = len(layout[0]) + 1, 1 + len(shares)
+    work = aligned_zeros(4 * count * rows).reshape(4, count, rows, LANES)
+    even, odd, tiled_shares, totals, source = work[0], work[1], work[2], work[3], aligned_zeros(rows)
+    fill(even[0], start)
+    for a in range(len(shares)):
+        fill(tiled_shares[a + 1], shares[a])
+    scale, growth, last, largest = _largest(even[0]) + 1e-300, 1.0, 0.0, 0.0
+    for k in range(0, len(series) - 1, 2):
+        _next_tangents(layout, tiled_shares, 1.0 if k else 0.5, even, odd, source)
+        for row in range(count * rows):
+            store(totals, row, fma(series[k + 1], load(odd, row), fma(series[k], load(even, row), load(totals, row))))
+        _next_tangents(layout, tiled_shares, 1.0, odd, even, source)
+        if _is_checked(k, abs(series[k + 1]), growth, len(series)):
+            growth = max(_largest(even[0]) / scale, 1.0)
+            last = abs(series[k + 1]) * growth
             largest = max(largest, last)
             if last < TOLERANCE:
                 break
-        _add_product(arrays, current[0], current[0], other[0], pad)
-        for a in range(len(shares)):
-            weight = series[0, k]
-            for i in range(count):
-                tangents[a, i] += weight * current[a + 1, i + here]
-                source[i + here] = current[a + 1, i + here] + shares[a, i] * current[0, i + here]
-            _add_product(arrays, source, current[a + 1], other[a + 1], pad)
-        if k == 0:
-            for a in range(len(other)):
-                for i in range(count):
-                    other[a, i + here] *= 0.5
-    return sums, tangents, last + 1e-15 * largest
+    sums = np.empty((count, len(start)))
+    for a in range(count):
+        read(totals[a], sums[a])
+    return sums, last + 1e-15 * largest
 
 
 @kernel
@@ -139,15 +176,37 @@ def exponential_series(span: float) -> Floats:
     return series
 
 
-def clock_series(rate: float, time: float, clock: Clock) -> Floats:
-    """The coefficients of E[exp(T·A)] in B, as one row."""
-    if clock.plain:
-        return exponential_series(max(rate * time, 1e-30))[:1]
-    count = 256
+def terms_needed(rate: float, time: float, clock: Clock) -> float:
+    """About how many. Term k weighs as much as the chance that a walk at this `rate` ends k steps away."""
+    return float((60 * rate * time) ** 0.5 + 21 * (rate * clock.weight * clock.nu) ** 0.5)
+
+
+def clock_series(rate: float, paces: Several, times: Several, clock: Clock) -> Floats:
+    """(pace, time, term): the coefficients in B of E[exp(T·pace·A)], where λ is `rate`. They are not to be changed."""
+    if not clock.plain:
+        is_short = terms_needed(rate * max(paces), max(times), clock) < _LONGEST_KEPT
+        return (_kept_series if is_short else _gamma_series)(rate, paces, times, clock)
+    rows = [exponential_series(max(rate * pace * time, 1e-30))[0] for pace in paces for time in times]
+    if len(rows) == 1:
+        return rows[0][None, None]
+    series = np.zeros((len(rows), max(map(len, rows))))
+    for padded, row in zip(series, rows, strict=True):
+        padded[: len(row)] = row
+    return series.reshape(len(paces), len(times), -1)
+
+
+def _gamma_series(rate: float, paces: Several, times: Several, clock: Clock) -> Floats:
+    count = 64
+    while count < min(terms_needed(rate * max(paces), max(times), clock) + 16, MAX_TERMS):
+        count *= 2
     while True:
         points = -2 * rate * np.sin(np.pi * (np.arange(count) + 0.5) / (2 * count)) ** 2
-        series = dct(np.exp(time * clock.exponent(points))) / count
-        series[0] /= 2
-        if (abs(series[-8:]).max() < TOLERANCE / 10 and series[0] > TOLERANCE) or count >= MAX_TERMS:
-            return np.asarray(series[None, :])
+        exponents = clock.exponent(np.array(paces)[:, None] * points)
+        series = dct(np.exp(np.maximum(np.array(times)[:, None] * exponents[:, None], _UNDERFLOW))) / count
+        series[..., 0] /= 2
+        if (abs(series[..., -8:]).max() < TOLERANCE / 10 and series[..., 0].min() > TOLERANCE) or count >= MAX_TERMS:
+            return np.asarray(series)
         count *= 2
+
+
+_kept_series = lru_cache(maxsize=512)(_gamma_series)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +15,13 @@ Moves = list[tuple[int, Floats]]
 """(offset, rates): state `i` goes to `i + offset` at `rates[i]`."""
 
 
+class Jumps(NamedTuple):
+    """State `i` goes to `i + hops[m, i]` at `rates[m, i]`."""
+
+    hops: Ints
+    rates: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Generator:
     """Moves by a fixed offset, and `jumps` for those whose length differs from state to state."""
@@ -21,10 +29,10 @@ class Generator:
     offsets: Ints
     rates: Floats
     """(move, state)."""
-    jumps: sp.csr_array | None = None
+    jumps: Jumps | None = None
 
     @classmethod
-    def of(cls, moves: Iterable[tuple[int, Floats]], jumps: sp.csr_array | None = None) -> "Generator":
+    def of(cls, moves: Iterable[tuple[int, Floats]], jumps: Jumps | None = None) -> "Generator":
         merged: dict[int, Floats] = {}
         for offset, rates in moves:
             merged[offset] = merged[offset] + rates if offset in merged else rates
@@ -35,17 +43,23 @@ class Generator:
     def leaving(self) -> Floats:
         """The total rate out of each state."""
         total = self.rates.sum(axis=0)
-        return total if self.jumps is None else total + self.jumps.sum(axis=1)
+        return total if self.jumps is None else total + self.jumps.rates.sum(axis=0)
 
     @property
     def tridiagonal(self) -> bool:
         return self.jumps is None and self.offsets.tolist() == [-1, 1]
 
+    def paced(self, pace: float) -> "Generator":
+        jumps = None if self.jumps is None else Jumps(self.jumps.hops, self.jumps.rates * pace)
+        return Generator(self.offsets, self.rates * pace, jumps)
+
     def off_diagonal(self) -> sp.csr_array:
-        move, state = np.nonzero(self.rates)
-        size = self.rates.shape[1]
-        matrix = sp.csr_array((self.rates[move, state], (state, state + self.offsets[move])), (size, size))
-        return matrix if self.jumps is None else matrix + self.jumps
+        hops, rates = np.broadcast_to(self.offsets[:, None], self.rates.shape), self.rates
+        if self.jumps is not None:
+            hops, rates = np.vstack([hops, self.jumps.hops]), np.vstack([rates, self.jumps.rates])
+        move, state = np.nonzero(rates)
+        size = rates.shape[1]
+        return sp.csr_array((rates[move, state], (state, state + hops[move, state])), (size, size))
 
     def matrix(self) -> sp.csr_array:
         return (self.off_diagonal() - sp.diags_array(self.leaving)).tocsr()

@@ -1,18 +1,31 @@
 """Activity rate (AR): one or two vol factors Y that run the driver's clocks, with joint jumps."""
 
+from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from uslv_dist.arrays import Floats, Ints
-from uslv_dist.chain.generator import Generator, Moves, moment_rates
+from uslv_dist.arrays import Bools, Floats, Ints
+from uslv_dist.chain.chebyshev import Several
+from uslv_dist.chain.generator import Generator, Jumps, Moves
 from uslv_dist.chain.grid import Grid
+from uslv_dist.chain.jumps import joint_jumps
 from uslv_dist.chain.paths import advance
 from uslv_dist.chain.propagator import Propagator
 from uslv_dist.models.dynamics import Barrier, Dynamics, driver_moves
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.models.vol_states import cir, log_ou, pair_moves
+
+
+class _JumpingDriver(NamedTuple):
+    """What a driver's joint jumps need that does not depend on the speeds. The first two are by node."""
+
+    places: Ints
+    inside: Bools
+    stride: int
+    vol_moves: tuple[Ints, Floats, Floats]
+    """The last three arguments of `joint_jumps`."""
 
 
 class JointChain:
@@ -65,66 +78,37 @@ class JointChain:
             alone = alone - chance[:, None] * rates
         return [*moves, (offset, np.maximum(alone, 0.0).ravel())]
 
-    def _correlated(self, variances: Floats) -> tuple[sp.csr_array, Moves]:
+    def _correlated(self, variances: Floats) -> tuple[Jumps, Moves]:
         """When Y moves a state, its driver jumps by ±ρ·√(variance rate / Y's jump rate).
 
-        The jump is shared between the two nodes around its end. Neighbour moves supply the rest of the
-        variance and cancel the mean.
+        Neighbour moves supply the rest of the variance and cancel the mean.
         """
-        size = self.vol_states * self.grid.size
-        drift, used = np.zeros_like(variances), np.zeros_like(variances)
-        sources, targets, weights = [], [], []
-        for steps, rates in self.vol_moves:
-            branches: list[tuple[Ints, Floats]] = [
-                (np.array(np.dot(steps, self.strides)), rates[:, None] * np.ones(self.grid.size))
-            ]
-            for clock, step in enumerate(steps):
-                if not step:
-                    continue
-                # When both vol factors move at once only the first driver jumps, so no jump leaves the live region.
-                if clock and steps[0]:
-                    continue
-                landings = self._landings(clock, step, variances[clock])
-                for _, share, length in landings:
-                    drift[clock] += rates[:, None] * share * length
-                    used[clock] += rates[:, None] * share * length**2
-                branches = [(move + hop, rate * share) for move, rate in branches for hop, share, _ in landings]
-            for move, rate in branches:
-                moving = np.flatnonzero(rate)
-                sources.append(moving)
-                targets.append(moving + np.broadcast_to(move, rate.shape).ravel()[moving])
-                weights.append(rate.ravel()[moving])
-        moves: Moves = []
-        for clock, variance in enumerate(variances):
-            steps_along = np.diff(self.grid.axes[clock])
-            below = self.grid.spread(clock, np.append(1.0, steps_along))
-            above = self.grid.spread(clock, np.append(steps_along, 1.0))
-            down, up = moment_rates(below, above, -drift[clock], variance - used[clock])
-            inside, stride = self.parts[clock][0][1] > 0, self.grid.stride(clock)
-            moves += [(-stride, (down * inside).ravel()), (stride, (up * inside).ravel())]
-        entries = np.concatenate(weights), (np.concatenate(sources), np.concatenate(targets))
-        return sp.csr_array(entries, (size, size)), moves
+        jumps, moves = [], []
+        for axis, variance, driver in zip(self.grid.axes, variances, self._drivers, strict=False):
+            moving = (variance[0] > 0) & driver.inside
+            hops, rates, (down, up) = joint_jumps(
+                axis, driver.places, driver.stride, moving, variance, *driver.vol_moves
+            )
+            jumps.append(Jumps(hops, rates))
+            moves += [(-driver.stride, down), (driver.stride, up)]
+        return jumps[0] if len(jumps) == 1 else Jumps(*map(np.concatenate, zip(*jumps, strict=True))), moves
 
-    def _landings(self, clock: int, step: int, variance: Floats) -> list[tuple[Ints, Floats, Floats]]:
-        """(move in nodes, probability, move in x) of the two ends of a jump, by (vol state, node).
-
-        A jump stops at the first node that does not move, as a diffusion would.
-        """
-        grid, axis = self.grid, self.grid.axes[clock]
-        here = grid.spread(clock, np.arange(len(axis), dtype=float))
-        moving = (variance.any(axis=0) & (self.parts[clock][0][1] > 0)).reshape(grid.shape)
-        places = here.reshape(grid.shape)
-        lowest = np.maximum.accumulate(np.where(moving, 0, places), axis=clock).ravel()
-        highest = np.flip(np.minimum.accumulate(np.flip(np.where(moving, len(axis), places), clock), clock), clock)
-        pace = (self.chain.down + self.chain.up)[self.places[clock]][:, None]
-        x = grid.nodes[clock]
-        end = np.interp(x + step * self.settings.correlation * np.sqrt(variance / pace), axis, np.arange(len(axis)))
-        end = np.clip(end, lowest, highest.ravel())
-        left = np.minimum(end.astype(np.int64), len(axis) - 2)
-        return [
-            ((node - here.astype(np.int64)) * grid.stride(clock), share, axis[node] - x)
-            for node, share in ((left, 1 - (end - left)), (left + 1, end - left))
-        ]
+    @cached_property
+    def _drivers(self) -> list[_JumpingDriver]:
+        """By clock. When both vol factors move at once only the first driver jumps, so that no jump leaves the live
+        region."""
+        drivers, grid = [], self.grid
+        for clock in range(self.settings.clocks):
+            own = [(steps, rates) for steps, rates in self.vol_moves if np.flatnonzero(steps)[0] == clock]
+            pace = (self.chain.down + self.chain.up)[self.places[clock]]
+            vol_moves = (
+                np.array([np.dot(steps, self.strides) for steps, _ in own]),
+                np.array([rates for _, rates in own]),
+                np.array([steps[clock] * self.settings.correlation / np.sqrt(pace) for steps, _ in own]),
+            )
+            places = np.indices(grid.shape)[clock].ravel()
+            drivers.append(_JumpingDriver(places, self.parts[clock][0][1] > 0, grid.stride(clock), vol_moves))
+        return drivers
 
 
 class ActivityRate(Dynamics):
@@ -132,14 +116,15 @@ class ActivityRate(Dynamics):
         super().__init__(settings, grid, times, speeds)
         self.joint = JointChain(settings, grid, float(times[-1]))
         self.vol_states = self.joint.vol_states
+        self._propagators: dict[int, Propagator] = {}
 
     def activity(self, interval: int) -> Floats:
         return self.joint.levels[[self.joint.clock_of(factor) for factor in range(len(self.grid.axes))]].T
 
     def kernel(self, interval: int) -> Propagator:
-        if (interval, 0) not in self._propagators:
-            self._propagators[interval, 0] = Propagator(self.joint.generator(self.speeds[interval]))
-        return self._propagators[interval, 0]
+        if interval not in self._propagators:
+            self._propagators[interval] = Propagator(self.joint.generator(self.speeds[interval]))
+        return self._propagators[interval]
 
     def achieved_correlation(self) -> float:
         """The instantaneous correlation of the first driver with its vol factor, averaged over time and paths."""
@@ -158,6 +143,10 @@ class ActivityRate(Dynamics):
 
     def _propagate(self, interval: int, block: Floats, time: float, forward: bool) -> Floats:
         return self.kernel(interval).apply(block.reshape(len(block), -1), time, forward).reshape(block.shape)
+
+    def _spread(self, interval: int, joint: Floats, times: Several) -> Floats:
+        reached = self.kernel(interval).apply_each(joint.reshape(1, 1, -1), times, True, (1.0,))
+        return reached.reshape(len(times), *joint.shape)
 
     def _roll_with_barrier(self, interval: int, values: Floats, time: float, barrier: Barrier) -> Floats:
         grid, pace, _ = barrier.fitted(self.grid.axes[0])

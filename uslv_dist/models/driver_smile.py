@@ -41,8 +41,4 @@ def _laws(dynamics: Dynamics, times: Floats) -> Floats:
         (_, down), (_, up) = dynamics.parts[0]
         speeds = dynamics.speeds[np.searchsorted(dynamics.starts, starts[:-1], "right") - 1, 0]
         return laws_after(down, up, speeds, np.diff(starts), dynamics.grid.origin)[1:]
-    joint, laws = dynamics.distribution(0)[None], []
-    for start, end in pairwise(starts.tolist()):
-        joint = dynamics.step_forward(joint, start, end)
-        laws.append(joint[0].sum(axis=0))
-    return np.array(laws)
+    return dynamics.laws_at(times)

@@ -8,11 +8,13 @@ import numpy as np
 
 from uslv_dist.arrays import Floats, Ints
 from uslv_dist.chain.absorbing import NEAREST
+from uslv_dist.chain.chebyshev import Several
 from uslv_dist.chain.generator import Generator, Moves, independent_moves, seven_point_moves
 from uslv_dist.chain.grid import Grid
-from uslv_dist.chain.propagator import Propagator
 from uslv_dist.errors import ModelError
 from uslv_dist.models.settings import ModelSettings
+
+_KEPT_PROBABILITIES = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,8 @@ class Dynamics(ABC):
         self.settings, self.grid, self.times, self.speeds = settings, grid, times, speeds
         self.starts = np.append(0.0, times[:-1])
         self.vol_states = 1
-        self._propagators: dict[tuple[int, int], Propagator] = {}
         self._distributions: dict[int, Floats] = {}
+        self._laws: dict[float, Floats] = {}
 
     @cached_property
     def parts(self) -> list[Moves]:
@@ -95,6 +97,10 @@ class Dynamics(ABC):
 
     @abstractmethod
     def _propagate(self, interval: int, block: Floats, time: float, forward: bool) -> Floats: ...
+
+    @abstractmethod
+    def _spread(self, interval: int, joint: Floats, times: Several) -> Floats:
+        """(time, vol state, node): one distribution, stepped forward by each of `times`."""
 
     @abstractmethod
     def _roll_with_barrier(self, interval: int, values: Floats, time: float, barrier: Barrier) -> Floats: ...
@@ -148,6 +154,32 @@ class Dynamics(ABC):
             start = known[k] if switch is None else switch.T @ known[k]
             known[k + 1] = self._propagate(k, start[None], float(self.times[k] - self.starts[k]), True)[0]
         return known[count]
+
+    def remember(self, distributions: list[Floats]) -> None:
+        """Those after each interval. They must have the very bits that `distribution` gives a stored state."""
+        self._distributions = dict(enumerate([self.distribution(0), *distributions]))
+
+    def law_at(self, time: float) -> Floats:
+        """The driver's probabilities, whatever the vol state."""
+        if (law := self._laws.get(time)) is None:
+            interval = self.interval_of(time)
+            law = self.step_forward(self.distribution(interval)[None], self.starts[interval], time)[0].sum(axis=0)
+            if len(self._laws) * len(law) < _KEPT_PROBABILITIES:
+                self._laws[time] = law
+        return law
+
+    def laws_at(self, times: Floats) -> Floats:
+        """(time, node): the same at rising positive times, in one pass. A law's last bits depend on the others."""
+        intervals = np.searchsorted(self.starts, times) - 1
+        joint, laws = self.distribution(0), []
+        for interval in range(intervals[-1] + 1):
+            wanted, switch = times[intervals == interval], self.switch(interval)
+            stops = wanted if interval == intervals[-1] else np.append(wanted, self.times[interval])
+            lengths = tuple((stops - self.starts[interval]).tolist())
+            reached = self._spread(interval, joint if switch is None else switch.T @ joint, lengths)
+            laws.append(reached[: len(wanted)].sum(axis=1))
+            joint = reached[-1]
+        return np.concatenate(laws)
 
     def expect(self, values: Floats, time: float) -> Floats:
         """Today's expectation of each column of values at `time`."""

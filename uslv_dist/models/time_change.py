@@ -3,12 +3,13 @@
 Local volatility is the case with calendar time and one dilaton state.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import expm
 
 from uslv_dist.arrays import Floats, Ints
+from uslv_dist.chain.chebyshev import Several
 from uslv_dist.chain.clock import CALENDAR, Clock
 from uslv_dist.chain.contour import laws_after
 from uslv_dist.chain.generator import Generator, Moves, independent_moves
@@ -28,7 +29,13 @@ def dilaton_prior(settings: ModelSettings, times: Floats) -> tuple[Floats, Float
     """θ's levels (interval, state), of mean 1, and its prior transition matrix into each interval."""
     if settings.flavour != "itc":
         return np.ones((len(times), 1)), np.ones((len(times), 1, 1))
-    chain = log_ou(settings.states_per_clock, settings.dilaton_vol, settings.dilaton_reversion, times[-1])
+    return _prior(settings.states_per_clock, settings.dilaton_vol, settings.dilaton_reversion, tuple(times.tolist()))
+
+
+@lru_cache(maxsize=16)
+def _prior(states: int, vol: float, reversion: float, times: tuple[float, ...]) -> tuple[Floats, Floats]:
+    """Kept, since all of a model's scenarios share it."""
+    chain = log_ou(states, vol, reversion, times[-1])
     transitions = np.maximum(expm(np.diff(times, prepend=0.0)[:, None, None] * chain.matrix()), 0.0)
     transitions /= transitions.sum(axis=2, keepdims=True)
     law, levels = np.eye(len(chain.levels))[len(chain.levels) // 2], []
@@ -44,9 +51,42 @@ def tilted(prior: Floats, tilt: Floats) -> Floats:
     return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
 
 
-def dilated(settings: ModelSettings, parts: list[Moves], speeds: Floats, level: float) -> Propagator:
-    """The kernel of one θ state. With one clock θ scales all of A, and is passed later as a pace."""
-    return Propagator(driver_generator(parts, speeds, level if settings.clocks == 2 else 1.0), clock_of(settings))
+class StateKernels:
+    """The kernels of one interval's θ states. With one clock θ scales all of A, so they share a generator."""
+
+    def __init__(self, settings: ModelSettings, parts: list[Moves], speeds: Floats, levels: Floats) -> None:
+        self._parts, self._speeds, self._levels = parts, speeds, tuple(levels.tolist())
+        self._clock, self._scales_first_only = clock_of(settings), settings.clocks == 2
+        self._propagators: dict[float, Propagator] = {}
+
+    def of(self, state: int) -> tuple[Propagator, float]:
+        """The propagator of a state, and the pace at which to run it."""
+        level = self._levels[state]
+        first_pace, pace = (level, 1.0) if self._scales_first_only else (1.0, level)
+        if first_pace not in self._propagators:
+            generator = driver_generator(self._parts, self._speeds, first_pace)
+            self._propagators[first_pace] = Propagator(generator, self._clock)
+        return self._propagators[first_pace], pace
+
+    def apply(self, block: Floats, times: Several, forward: bool) -> Floats:
+        """(column, state, node) into (column, state, time, node).
+
+        One factor's states are quick, and go in one call. With two, each has the same bits as it would by itself.
+        """
+        if len(self._parts) == 1:
+            return self.of(0)[0].apply_each(block, times, forward, self._levels)
+        by_state = []
+        for state in range(len(self._levels)):
+            propagator, pace = self.of(state)
+            by_state.append(propagator.apply_each(block[:, state : state + 1], times, forward, (pace,)))
+        return np.concatenate(by_state, axis=1)
+
+    def from_each(self, starts: Floats, time: float) -> Floats:
+        """(start, state, node): each distribution, stepped forward in every state."""
+        times = (time,)
+        if len(self._parts) == 1:
+            return self.of(0)[0].apply_each(starts[:, None], times, True, self._levels)[:, :, 0]
+        return self.apply(np.repeat(starts[:, None], len(self._levels), axis=1), times, True)[:, :, 0]
 
 
 class TimeChange(Dynamics):
@@ -56,6 +96,7 @@ class TimeChange(Dynamics):
         self.levels, prior = dilaton_prior(settings, times)
         self.vol_states = self.levels.shape[1]
         self.transitions = tilted(prior, tilts) if self.vol_states > 1 else prior
+        self._by_interval: dict[int, StateKernels] = {}
 
     def activity(self, interval: int) -> Floats:
         activity = np.ones((self.vol_states, len(self.grid.axes)))
@@ -79,11 +120,13 @@ class TimeChange(Dynamics):
 
     def kernel(self, interval: int, state: int) -> tuple[Propagator, float]:
         """The propagator of a dilaton state, and the pace at which to run it."""
-        level, own = float(self.levels[interval, state]), self.settings.clocks == 2
-        key = interval, state if own else 0
-        if key not in self._propagators:
-            self._propagators[key] = dilated(self.settings, self.parts, self.speeds[interval, 0], level)
-        return self._propagators[key], 1.0 if own else level
+        return self._kernels(interval).of(state)
+
+    def _kernels(self, interval: int) -> StateKernels:
+        if interval not in self._by_interval:
+            speeds, levels = self.speeds[interval, 0], self.levels[interval]
+            self._by_interval[interval] = StateKernels(self.settings, self.parts, speeds, levels)
+        return self._by_interval[interval]
 
     def simulate_step(self, interval: int, states: Ints, time: float, random: np.random.Generator) -> Ints:
         dilaton, nodes = np.divmod(states, self.grid.size)
@@ -95,11 +138,13 @@ class TimeChange(Dynamics):
         return np.asarray(dilaton * self.grid.size + nodes)
 
     def _propagate(self, interval: int, block: Floats, time: float, forward: bool) -> Floats:
-        out = np.empty(block.shape)
-        for state in range(self.vol_states):
-            propagator, pace = self.kernel(interval, state)
-            out[:, state] = propagator.apply(block[:, state], time, forward, pace)
-        return out
+        if self.vol_states == 1:
+            propagator, pace = self.kernel(interval, 0)
+            return propagator.apply(block[:, 0], time, forward, pace)[:, None]
+        return self._kernels(interval).apply(block, (time,), forward)[:, :, 0]
+
+    def _spread(self, interval: int, joint: Floats, times: Several) -> Floats:
+        return self._kernels(interval).apply(joint[None], times, True)[0].swapaxes(0, 1)
 
     def _roll_with_barrier(self, interval: int, values: Floats, time: float, barrier: Barrier) -> Floats:
         """The calendar part of the clock sees the barrier at every instant.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import exprel, gammaincinv
 
 from uslv_dist.arrays import Floats
-from uslv_dist.chain.generator import Generator, moment_rates
+from uslv_dist.chain.generator import moment_rates
 
 _WIDEST = 3.0
 """Standard deviations spanned either side, at most."""
@@ -21,7 +21,7 @@ class VolChain:
     up: Floats
 
     def matrix(self) -> Floats:
-        return np.asarray(Generator.of([(-1, self.down), (1, self.up)]).matrix().toarray())
+        return np.diag(self.down[1:], -1) + np.diag(self.up[:-1], 1) - np.diag(self.down + self.up)
 
 
 def log_ou(states: int, vol: float, reversion: float, horizon: float) -> VolChain:

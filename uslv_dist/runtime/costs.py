@@ -10,17 +10,19 @@ FEW_MODELS = 8
 _SECONDS = {
     ("lv", 1, 0): (0.005, 2.5e-6),
     ("hull-white", 1, 0): (0.0, 1.5e-5),
-    ("lv", 2, 0): (0.1, 4e-4),
-    ("ar", 1, 1): (0.15, 2e-3),
-    ("ar", 2, 1): (0.6, 8e-3),
-    ("ar", 2, 2): (3.0, 8e-2),
-    ("itc", 1, 1): (0.1, 3e-4),
-    ("itc", 2, 1): (0.8, 2e-3),
-    ("itc", 2, 2): (0.8, 2e-3),
+    ("lv", 2, 0): (0.02, 2.5e-4),
+    ("ar", 1, 1): (0.04, 1e-3),
+    ("ar", 2, 1): (0.2, 5e-3),
+    ("ar", 2, 2): (1.2, 5e-2),
+    ("itc", 1, 1): (0.012, 1.5e-4),
+    ("itc", 2, 1): (0.12, 1.2e-3),
+    ("itc", 2, 2): (0.12, 1.2e-3),
 }
 _OVERHEAD = 5e-4
 _PER_FLOW = 5e-8
 _PYTHON_STEP = 6e-5
+_SMALLEST_SCATTERED = 20
+"""In chains of the default size."""
 
 
 def _scale(settings: ModelSettings) -> float:
@@ -28,7 +30,7 @@ def _scale(settings: ModelSettings) -> float:
     nodes = (settings.nodes or 121) / 121
     if settings.curve_factors == 2:
         nodes = ((settings.nodes or 61) * (settings.second_nodes or 31) / (61 * 31)) ** 1.5
-    return nodes * (6.0 if settings.flavour == "ar" and settings.correlation else 1.0)
+    return nodes * (3.0 if settings.flavour == "ar" and settings.correlation else 1.0)
 
 
 def calibration(settings: ModelSettings) -> float:
@@ -43,5 +45,9 @@ def pricing(work: Work, settings: ModelSettings) -> float:
 
 
 def state_task_pays(settings: ModelSettings) -> bool:
-    """Whether one vol state's kernel takes long enough, some 30 ms, to be worth a task."""
-    return settings.flavour == "itc" and settings.curve_factors == 2 and _scale(settings) > 5
+    """Whether a Jacobian takes long enough, some 100 ms, to be shared out by vol state or by anchor.
+
+    AR's joint fit is serial, and is most of its time.
+    """
+    has_columns_to_share = settings.curve_factors == 2 and settings.flavour in ("lv", "itc")
+    return has_columns_to_share and _scale(settings) * settings.states_per_clock > _SMALLEST_SCATTERED

@@ -3,7 +3,7 @@
 import queue
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from itertools import islice
@@ -15,6 +15,7 @@ from distributed.scheduler import NoWorkerError
 from uslv_dist.errors import RunError, UslvError
 from uslv_dist.runtime.fingerprint import versions
 from uslv_dist.runtime.run_log import RunLog
+from uslv_dist.runtime.scattering import ClusterScatter
 from uslv_dist.runtime.worker import guarded, probe
 from uslv_dist.store.storage import Storage
 
@@ -125,11 +126,20 @@ class Executor:
         self.log.info(f"retrying the task {task[0]} by itself")
         return next(self.completed(function, [task]))[2]
 
-    def scatter(self, label: str) -> Callable[[Callable[..., Any], Sequence[Task]], list[Any]]:
-        """For one calibration. Dask groups tasks by what comes before the first hyphen that a digit follows."""
-        return lambda function, tasks: list(
-            self.in_order(function, [(f"calibrate_{name.replace('-', '_')}-{label}", args) for name, args in tasks])
-        )
+    def scatter(self, label: str) -> ClusterScatter:
+        """For one calibration."""
+
+        def threads() -> list[str]:
+            self._check()
+            self._pulse()
+            return [address for address, count in sorted(self._workers.items()) for _ in range(count)]
+
+        def results(tasks: list[Task], futures: list[Future]) -> list[Any] | None:
+            found = list(map(self._result, tasks, futures))
+            return None if any(isinstance(result, Killed) for result in found) else found
+
+        self._staffed = time.monotonic()  # as in `completed`
+        return ClusterScatter(self, label, threads, results)
 
     def _result(self, task: Task, future: Future) -> Any:
         while True:

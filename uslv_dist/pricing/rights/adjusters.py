@@ -8,13 +8,12 @@ import numpy as np
 
 from uslv_dist.arrays import Floats
 from uslv_dist.calibration.state import State
-from uslv_dist.chain.smoothing import positive_part
+from uslv_dist.chain.scaling import scales_for_prices
 from uslv_dist.market.formulas import time_value
 from uslv_dist.pricing.rights.europeans import OwnEuropeans
 
 WIDEST = 4.0
 """An adjuster lies between this and its inverse. One that would not leaves its European missed."""
-_SECANT_STEPS = 7
 
 
 def adjusters(europeans: OwnEuropeans, state: State, slopes: tuple[Floats, Floats], search: bool = False) -> Floats:
@@ -50,24 +49,11 @@ def _by_search(state: State, time: Floats, value: Floats, slope: Floats, deviati
     stretch = np.sqrt(read_at / time)
     out_of_the_money, slope = -np.abs(value) * stretch, np.where(value > 0, -1.0, 1.0)[:, None] * slope
     target = time_value(np.zeros(len(time)), out_of_the_money, deviation * stretch, lognormal=False)[0]
-    for date in np.unique(read_at):
-        rows, interval = np.flatnonzero(read_at == date), dynamics.interval_of(date)
-        law = dynamics.step_forward(dynamics.distribution(interval)[None], dynamics.starts[interval], date)[0].sum(
-            axis=0
-        )
-        moves = (slope[rows, :, None] * dynamics.grid.nodes).sum(axis=1)
-
-        def error(log_a: Floats, rows: np.ndarray = rows, moves: Floats = moves, law: Floats = law) -> Floats:
-            payoffs = positive_part(out_of_the_money[rows, None] + np.exp(log_a)[:, None] * moves, dynamics.grid)
-            prices = np.maximum((payoffs * law).sum(axis=1), 0.0)
-            return np.asarray(np.log(prices / target[rows] + 1e-3) - np.log1p(1e-3))
-
-        log_a, miss = np.zeros(len(rows)), error(np.zeros(len(rows)))
-        gradient = 1 + (value / deviation)[rows] ** 2  # about that of Bachelier's formula
-        for _ in range(_SECANT_STEPS):
-            step = np.clip(-miss / gradient, -0.5, 0.5)
-            log_a, earlier = log_a + step, miss
-            miss, moved = error(log_a), np.abs(step) > 1e-9
-            gradient[moved] = np.maximum((miss - earlier)[moved] / step[moved], 0.5)
-        found[rows] = np.exp(log_a)
+    gradient = 1 + (value / deviation) ** 2  # about that of Bachelier's formula
+    first, second = (*dynamics.grid.axes, np.zeros(1))[:2]
+    slope = np.hstack([slope, np.zeros((len(slope), 2 - slope.shape[1]))])
+    for date in np.unique(read_at).tolist():
+        rows = np.flatnonzero(read_at == date)
+        options = out_of_the_money[rows], slope[rows], target[rows], gradient[rows]
+        found[rows] = scales_for_prices(first, second, dynamics.law_at(date), *options)
     return found

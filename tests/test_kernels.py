@@ -8,7 +8,10 @@ import pytest
 from scipy import stats
 from scipy.interpolate import CubicSpline
 from scipy.linalg import expm
+from scipy.optimize import minimize
+from scipy.special import logsumexp
 
+from uslv_dist.calibration.dilaton import minimum_cross_entropy
 from uslv_dist.calibration.interval import Interval, fit_interval
 from uslv_dist.calibration.local_vol import fit_maturity, step_local
 from uslv_dist.chain import contour
@@ -203,6 +206,20 @@ def test_lanes_agree_with_plain_induction_and_ignore_their_neighbours():
     rows = slice(offsets[-2], None)
     alone = Options(offsets[-2:] - offsets[-2], options.times[rows], options.constant[rows], options.slope[rows])
     assert option_values(dynamics, alone)[0] == together[-1]
+
+
+@pytest.mark.parametrize("size", [1e-4, 0.5])
+def test_cross_entropy_finds_the_least_of_its_potential(size):
+    random = np.random.default_rng(4)
+    law, prior = random.dirichlet(np.ones(5)), random.dirichlet(np.ones(5), 5)
+    noise = random.normal(size=(5, 5, 3))
+    gaps = noise - np.einsum("i,ij,ijq->q", law, prior, noise) + size
+
+    def potential(xi):
+        return law @ logsumexp(gaps @ xi, axis=1, b=prior) + 1e-4 * xi @ xi / 2
+
+    expected = gaps @ minimize(potential, np.zeros(3), jac="3-point", tol=1e-10).x
+    np.testing.assert_allclose(minimum_cross_entropy(law, prior, gaps, 1e-4), expected, atol=1e-5)
 
 
 def test_smoothed_call_and_put_keep_parity():

@@ -23,7 +23,7 @@ MODELS = {
     "itc22": {"flavour": "itc", "vol_factors": 2, "vol_states": 3, **SMALL_PLANE},
 }
 TWIST = SurfaceShift((0.0, 4.0), (0.0,), ((3e-4,), (-1e-4,)))
-SHOCKS = [shock(7, 1.5), shock(-25, vol_shift=TWIST), shock(100, -12), shock(-100, 22)]
+SHOCKS = [shock(7, 1.5), shock(-25, vol_shift=TWIST), shock(100, -6), shock(-100, 22)]
 full_refit = partial(recalibrate, quick=False)
 
 

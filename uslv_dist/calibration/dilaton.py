@@ -10,6 +10,7 @@ from uslv_dist.arrays import Floats
 from uslv_dist.calibration.interval import Interval, best_anchors
 from uslv_dist.calibration.quick_fit import Warm, quick_fit
 from uslv_dist.calibration.scatter import Scatter, Tasks
+from uslv_dist.chain.entropy import newton_step
 from uslv_dist.chain.generator import Moves
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.models.time_change import StateKernels, dilaton_prior, tilted
@@ -147,13 +148,9 @@ def minimum_cross_entropy(law: Floats, prior: Floats, gaps: Floats, softness: fl
 
     xi = np.zeros(gaps.shape[2])
     for _ in range(200):
-        transition = tilted(prior, gaps @ xi)
-        means = np.einsum("ij,ijq->iq", transition, gaps)
-        gradient = law @ means + softness * xi
+        gradient, step = newton_step(law, tilted(prior, gaps @ xi), gaps, xi, softness)
         if np.abs(gradient).max() < 1e-10:
             break
-        centred = ((gaps - means[:, None]) * np.sqrt(law[:, None] * transition)[..., None]).reshape(-1, len(xi))
-        step = -np.linalg.solve(centred.T @ centred + softness * np.eye(len(xi)), gradient)
         length = 1.0 if np.abs(gaps @ step).max() < _SURE_TILT else safe_length(xi, step, gradient)
         if length <= 1e-10:
             break

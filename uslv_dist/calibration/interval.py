@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from uslv_dist.market.spot import FIRM
 from uslv_dist.models.settings import ModelSettings
 
 MAX_ITERATIONS = 60
+_LAST_PACE: WeakKeyDictionary[Design, tuple[object, Floats]] = WeakKeyDictionary()
 
 Evaluate = Callable[[Floats, bool], tuple[Floats, Floats | None]]
 """(log anchors, whether a Jacobian is wanted) → (joint distribution at the end, d prices / d log anchors)."""
@@ -52,7 +54,17 @@ def intervals_of(design: Design, market: Market, settings: ModelSettings, quotes
     starts = np.append(0.0, quotes.times[:-1])
     if quotes.times[0] <= 0:
         raise ModelError("the model's first expiry has passed")
-    return intervals_at(design, settings, quotes, design.pace(market, settings, starts))
+    return intervals_at(design, settings, quotes, _pace(design, market, settings, starts))
+
+
+def _pace(design: Design, market: Market, settings: ModelSettings, starts: Floats) -> Floats:
+    """Two factors' is slow to find. On the horizon loading it owes nothing to the curve, so scenarios share it."""
+    if settings.curve_factors == 1 or settings.loading != "horizon":
+        return design.pace(market, settings, starts)
+    key, known = (settings, (starts + market.elapsed).tolist()), _LAST_PACE.get(design)
+    if known is None or known[0] != key:
+        known = _LAST_PACE[design] = key, design.pace(market, settings, starts)
+    return known[1]
 
 
 def quote_weights(quotes: Quotes) -> Floats:

@@ -25,6 +25,8 @@ _LEFT = 3e-6
 _STALENESS_BY_ERROR = 20.0
 """Large first errors show that the slopes are stale, whatever was foreseen."""
 _MAX_STEPS = 12
+_FURTHEST = 2.5
+"""A log anchor that has to go further than this is lost, and would soon make the chain too stiff."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,4 +74,6 @@ def quick_fit(
         if longest < _SHORT and change * shrinkage < _LEFT:
             return LastStep(point, end, step) if abs(expected).max() < FITS else None
         point = point + step
+        if abs(point - warm.log_anchors).max() > _FURTHEST:
+            return None
     return None

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
 
-from uslv_dist.arrays import Floats
+from uslv_dist.arrays import Floats, Ints
 from uslv_dist.calibration.activity import WarmActivity, fit_activity, warm_activity
 from uslv_dist.calibration.dilaton import DilatonProblem, state_jacobians
 from uslv_dist.calibration.interval import Interval, intervals_at, quote_weights
@@ -27,7 +27,12 @@ from uslv_dist.models.time_change import dilaton_prior
 
 _FURTHEST = 4.5
 """A log anchor that is further than this from its guess is near the full fit's wall, which the quick fit lacks."""
-_RISE, _MOST_STRETCH = 0.02, 3.0
+_RATIO_HOLDS = 0.1
+"""The largest change in the log of the driver's vol over which AR's ratio of speeds gives the full fit's values."""
+_RISE = 0.02
+"""In the log of the local variance, to measure how that ratio changes with it."""
+_MOST_STRETCH = 3.0
+"""Where few paths go, that measure is noise."""
 _LEAST_GROWTH = 0.3
 """The variance that an interval adds is taken as at least this share of what its own vol would."""
 
@@ -46,28 +51,30 @@ def warm_start(base: State, settings: ModelSettings, quotes: Quotes, intervals: 
     One-factor local vol has none, since its full fit is compiled, and gets each Jacobian from one more solve.
     """
     fits_anchors = settings.refit_speed_factors and (settings.curve_factors == 2 or settings.flavour == "itc")
-    keeps_ratio = settings.flavour == "ar" and _has_the_same_chain(base, settings, quotes, intervals)
     is_alike = settings.flavour == base.settings.flavour and np.array_equal(quotes.offsets, base.quotes.offsets)
-    if not (fits_anchors or keeps_ratio) or not is_alike:
+    # A barrier's delta would feel the base's ratio, since a move in the spot carries the smile across the grid.
+    has_ratio = settings.flavour == "ar" and base.design.strip is not None
+    if not (fits_anchors or has_ratio) or not is_alike:
         return WarmStart()
+    vol_moves = np.log(driver_vols(quotes, quotes.central) / driver_vols(base.quotes, base.quotes.central))
+    staleness = float(np.abs(vol_moves).max())
+    keeps_ratio = has_ratio and staleness < _RATIO_HOLDS and _has_the_same_chain(base, settings, quotes, intervals)
     if base not in _LESSONS:
         _LESSONS[base] = _Lessons(proxy(base), _own_intervals(base))
     lessons, factors = _LESSONS[base], quote_weights(quotes) / quote_weights(base.quotes)
     rises = np.log(_added_variances(quotes) / _added_variances(base.quotes))
-    total_rises = 2 * np.log(driver_vols(quotes, quotes.central) / driver_vols(base.quotes, base.quotes.central))
-    staleness = float(np.abs(total_rises).max()) / 2
     anchors = [
         warm and Warm(warm.log_anchors + rise, factors[rows, None] * warm.slopes, staleness)
         for warm, rise, rows in zip(lessons.anchors if fits_anchors else (), rises, quotes.rows, strict=False)
     ]
     activity = [
-        warm and warm.moved(factors[rows], rise, staleness)
-        for warm, rise, rows in zip(lessons.activity if keeps_ratio else (), total_rises, quotes.rows, strict=False)
+        warm and warm.moved(factors[rows], 2 * move, staleness)
+        for warm, move, rows in zip(lessons.activity if keeps_ratio else (), vol_moves, quotes.rows, strict=False)
     ]
     return WarmStart(anchors, activity)
 
 
-def driver_vols(quotes: Quotes, rows: np.ndarray) -> Floats:
+def driver_vols(quotes: Quotes, rows: Ints) -> Floats:
     return np.asarray((quotes.vol * quotes.numeraire)[rows] / np.linalg.norm(quotes.slope[rows], axis=1))
 
 

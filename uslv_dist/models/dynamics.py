@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -49,10 +49,14 @@ class Barrier:
         return Grid((axis,)), pace, alive
 
 
+_independent_moves = lru_cache(maxsize=8)(independent_moves)
+"""A model's scenarios share its grid."""
+
+
 def driver_moves(settings: ModelSettings, grid: Grid) -> list[Moves]:
     """The driver's moves at unit speed, one list for each curve factor."""
     if settings.curve_factors == 1 or settings.stencil == "independent":
-        return independent_moves(grid)
+        return _independent_moves(grid)
     try:
         return seven_point_moves(grid, settings.factor_correlation)
     except ValueError as error:
@@ -61,11 +65,12 @@ def driver_moves(settings: ModelSettings, grid: Grid) -> list[Moves]:
 
 def driver_generator(parts: list[Moves], speeds: Floats, first_pace: float = 1.0) -> Generator:
     """speeds × (first_pace·A₁ + A₂)."""
-    return Generator.of(
-        (offset, rates * speeds * (first_pace if factor == 0 else 1.0))
-        for factor, moves in enumerate(parts)
-        for offset, rates in moves
-    )
+    moves = sorted((offset, factor, rates) for factor, own in enumerate(parts) for offset, rates in own)
+    offsets, factors, unit_rates = zip(*moves, strict=True)
+    rates = np.array(unit_rates) * speeds
+    if first_pace != 1.0:
+        rates[np.array(factors) == 0] *= first_pace
+    return Generator(np.array(offsets), rates)
 
 
 class Dynamics(ABC):

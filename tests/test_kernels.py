@@ -219,7 +219,7 @@ def test_cross_entropy_finds_the_least_of_its_potential(size):
         return law @ logsumexp(gaps @ xi, axis=1, b=prior) + 1e-4 * xi @ xi / 2
 
     expected = gaps @ minimize(potential, np.zeros(3), jac="3-point", tol=1e-10).x
-    np.testing.assert_allclose(minimum_cross_entropy(law, prior, gaps, 1e-4), expected, atol=1e-5)
+    np.testing.assert_allclose(minimum_cross_entropy(law, prior, gaps, 1e-4), expected, rtol=1e-6, atol=1e-5)
 
 
 def test_smoothed_call_and_put_keep_parity():

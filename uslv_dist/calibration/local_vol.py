@@ -109,12 +109,12 @@ def sweep(parts: list[Moves], intervals: list[Interval], origin: Floats, scatter
     ends = np.cumsum([interval.length for interval in intervals])
     alone = [replace(interval, length=float(end)) for interval, end in zip(intervals, ends, strict=True)]
     tasks = [(f"maturity-{k + 1}", (one, origin, one.guess)) for k, one in enumerate(alone)]
-    fits: list[Fit] = scatter.run(fit_maturity, parts, tasks)
+    fits: list[Fit] = scatter.run(fit_maturity, parts, tasks, apart=True)
     used = [origin] * len(intervals)
     while stale := [k for k in range(1, len(fits)) if np.abs(fits[k - 1][1] - used[k]).sum() > _AGREED]:
         for k in stale:
             used[k] = fits[k - 1][1]
         tasks = [(f"maturity-{k + 1}", (intervals[k], used[k], fits[k][0])) for k in stale]
-        for k, fit in zip(stale, scatter.run(fit_maturity, parts, tasks), strict=True):
+        for k, fit in zip(stale, scatter.run(fit_maturity, parts, tasks, apart=True), strict=True):
             fits[k] = fit
     return fits

@@ -15,9 +15,10 @@ class Scatter:
         """How many tasks can run at once. No result may depend on it."""
         return 1
 
-    def run(self, function: Callable[..., Any], shared: Any, tasks: Tasks) -> list[Any]:
+    def run(self, function: Callable[..., Any], shared: Any, tasks: Tasks, apart: bool = False) -> list[Any]:
         """`function(shared, *arguments)` for each task, in order.
 
         `shared` holds the large inputs. While calls pass the very same object, each worker is sent it only once.
+        Neighbouring tasks may be run as one, unless they are to be kept `apart`.
         """
         return [function(shared, *arguments) for _, arguments in tasks]

@@ -10,6 +10,7 @@ import uuid
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,19 +41,20 @@ class ClusterScatter(Scatter):
     def width(self) -> int:
         return max(len(self._threads()), 1)
 
-    def run(self, function: Callable[..., Any], shared: Any, tasks: Tasks) -> list[Any]:
+    def run(self, function: Callable[..., Any], shared: Any, tasks: Tasks, apart: bool = False) -> list[Any]:
         """Dask groups tasks by what comes before the first hyphen that a digit follows."""
         named = [(f"calibrate_{name.replace('-', '_')}-{self._label}", arguments) for name, arguments in tasks]
-        threads = (self._threads() or [""])[: len(named)]
+        threads = self._threads() or [""]
         # The tasks come quickest first, so the threads that take one more than the rest have the quick ones.
-        shares = [named[places[0] : places[-1] + 1] for places in np.array_split(range(len(named)), len(threads))]
+        places = np.array_split(range(len(named)), len(named) if apart else min(len(named), len(threads)))
+        shares = [named[own[0] : own[-1] + 1] for own in places]
         with self._executor.cluster_errors():
             inputs = self._keep(shared)
             futures = [
                 self._submit(
                     _Calls(versions(), function, [own for _, own in share]), share[-1][0], inputs, worker=worker
                 )
-                for share, worker in zip(shares, threads, strict=True)
+                for share, worker in zip(shares, cycle(threads))
             ]
         results = self._results([share[-1] for share in shares], futures)
         if results is None:  # each task then carries its own inputs, and one that kills its workers is found and named

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from uslv_dist.market import Market
 from uslv_dist.models.settings import ModelSettings
 
 MAX_ITERATIONS = 60
+_LAST_PACE: WeakKeyDictionary[Design, tuple[object, Floats]] = WeakKeyDictionary()
 
 Evaluate = Callable[[Floats, bool], tuple[Floats, Floats | None]]
 """(log anchors, whether a Jacobian is wanted) → (joint distribution at the end, d prices / d log anchors)."""
@@ -51,7 +53,22 @@ def intervals_of(design: Design, market: Market, settings: ModelSettings, quotes
     starts = np.append(0.0, quotes.times[:-1])
     if quotes.times[0] <= 0:
         raise ModelError("the model's first expiry has passed")
-    pace = design.pace(market, settings, starts)
+    return intervals_at(design, settings, quotes, _pace(design, market, settings, starts))
+
+
+def _pace(design: Design, market: Market, settings: ModelSettings, starts: Floats) -> Floats:
+    """Two factors' is slow to find. On the horizon loading it owes nothing to the curve, so scenarios share it."""
+    if settings.curve_factors == 1 or settings.loading != "horizon":
+        return design.pace(market, settings, starts)
+    key, known = (settings, (starts + market.elapsed).tolist()), _LAST_PACE.get(design)
+    if known is None or known[0] != key:
+        known = _LAST_PACE[design] = key, design.pace(market, settings, starts)
+    return known[1]
+
+
+def intervals_at(design: Design, settings: ModelSettings, quotes: Quotes, pace: Floats) -> list[Interval]:
+    """`pace` is as `Design.pace` gives it."""
+    starts = np.append(0.0, quotes.times[:-1])
     payoffs = positive_part(quotes.constant[:, None] + np.dot(quotes.slope, design.grid.nodes), design.grid)
     prices, scales = quotes.price_and_vega[0], quotes.scales
     return [
@@ -71,6 +88,13 @@ def fit_interval(
     interval: Interval, evaluate: Evaluate, log_anchors: Floats, iterations: int = MAX_ITERATIONS
 ) -> tuple[Floats, Floats]:
     """The best log anchors found from this start, and the joint distribution they give."""
+    answer = best_anchors(interval, evaluate, log_anchors, iterations)
+    return answer, evaluate(answer, False)[0]
+
+
+def best_anchors(
+    interval: Interval, evaluate: Evaluate, log_anchors: Floats, iterations: int = MAX_ITERATIONS
+) -> Floats:
     search, point, status = new_search(len(interval.prices), len(log_anchors)), log_anchors.copy(), DONE
     for _ in range(iterations):
         end, jacobian = evaluate(point, True)
@@ -78,5 +102,4 @@ def fit_interval(
         status = advance(search, *interval.errors(end), np.ascontiguousarray(jacobian), point, interval.guess)
         if status in (LAST_STEP, DONE):
             break
-    answer = point if status == LAST_STEP else search[3]
-    return answer, evaluate(answer, False)[0]
+    return point if status == LAST_STEP else search[3]

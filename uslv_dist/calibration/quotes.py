@@ -82,16 +82,25 @@ class Quotes:
         return self.numeraire * value, self.numeraire * slope * root
 
     @cached_property
+    def driver_vols(self) -> Floats:
+        """Each quote's vol, as a vol of the driver in the direction that it is struck on."""
+        return np.asarray(self.vol * self.numeraire / np.sqrt((self.slope**2).sum(axis=-1)))
+
+    @cached_property
+    def fit_weights(self) -> Floats:
+        """Where not all can be fitted the wings give way, and a quote beyond the reach of the arithmetic fades out."""
+        squared = self.distance**2
+        remoteness = squared / 4 + np.square(np.square(np.square(squared / 25)))  # the second is (distance / 5)¹⁶
+        return np.asarray(self.weights * np.minimum(FIRM / self.tolerance, 1.0) / (1 + remoteness))
+
+    @cached_property
     def scales(self) -> Floats:
         """What turns log(model price / price) into an error in vol, weighted, as a share of the central vol.
 
-        Log prices are near linear in log SFs, however far out. Where not all can be fitted the wings give way, and
-        a quote that a shock has pushed beyond the reach of the arithmetic fades out.
+        Log prices are near linear in log SFs, however far out.
         """
-        (prices, vegas), squared = self.price_and_vega, self.distance**2
-        remoteness = squared / 4 + np.square(np.square(np.square(squared / 25)))  # the second is (distance / 5)¹⁶
-        weights = self.weights * np.minimum(FIRM / self.tolerance, 1.0) / (1 + remoteness)
-        return np.asarray(weights * prices / (vegas + 1e-300) / self.vol.take(self.central[self.smile], -1))
+        prices, vegas = self.price_and_vega
+        return np.asarray(self.fit_weights * prices / (vegas + 1e-300) / self.vol.take(self.central[self.smile], -1))
 
     def misses(self, model_prices: Floats) -> Floats:
         """By how much vol each quote is missed beyond its tolerance, to first order in the log price."""

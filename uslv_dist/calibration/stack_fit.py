@@ -85,7 +85,7 @@ class Refits:
             (self.log_anchors[row], replace(quotes, **own), self.model_prices[row]),
         )
         state = State(base.bumped_design, base.settings, base.times, speeds, *fit)
-        state.dynamics.know_distributions(chains.laws[row, :, None])
+        state.dynamics.remember(list(chains.laws[row, 1:, None]))
         return state
 
 
@@ -127,7 +127,7 @@ class StackFitter:
     def refit(self, quotes: Quotes, count: int) -> Refits:
         """To the quotes of `count` scenarios."""
         base, shape = self._base, (count, len(self._base.quotes.vol))
-        moves = np.broadcast_to(np.log(_driver_vols(quotes) / _driver_vols(base.quotes)), shape)
+        moves = np.broadcast_to(np.log(quotes.driver_vols / base.quotes.driver_vols), shape)
         tolerances = np.clip(_TOLERANCE_PER_MOVE * np.abs(moves).max(axis=1), _TIGHTEST, _LOOSEST)
         columns = (quotes.constant, quotes.slope[..., 0], quotes.price_and_vega[0], quotes.scales)
         targets = zip(*(in_lanes(np.broadcast_to(column, shape)) for column in columns), strict=True)
@@ -161,12 +161,8 @@ class StackFitter:
         Speeds follow the growth of the variance at the money, and tilt twice as much as the smile does.
         """
         quotes = self._base.quotes
-        central_moves, variance = moves[:, quotes.central], _driver_vols(quotes)[quotes.central] ** 2 * quotes.times
+        central_moves, variance = moves[:, quotes.central], quotes.driver_vols[quotes.central] ** 2 * quotes.times
         ratio = np.exp(2 * central_moves)
         growth = np.diff(ratio * variance, prepend=0.0) / np.diff(variance, prepend=0.0)
         level = np.log(np.clip(np.nan_to_num(growth), ratio / 2, 2 * ratio))
         return np.asarray(level[:, quotes.smile] + 4 * (moves - central_moves[:, quotes.smile]))
-
-
-def _driver_vols(quotes: Quotes) -> Floats:
-    return np.asarray(quotes.vol * quotes.numeraire / np.abs(quotes.slope[..., 0]))

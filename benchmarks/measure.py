@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
 
@@ -62,18 +63,29 @@ def _children_cpu_seconds():
     return used.children_user + used.children_system
 
 
+def _peak_bytes(process):
+    """The most memory that a live process has had. Only Linux and Windows keep that; elsewhere it is what it has."""
+    with suppress(OSError, StopIteration), Path(f"/proc/{process.pid}/status").open() as lines:
+        return 1024 * int(next(line for line in lines if line.startswith("VmHWM")).split()[1])
+    info = process.memory_info()
+    return getattr(info, "peak_wset", info.rss)
+
+
 def command(*arguments):
-    """A Python process's wall time, its CPU time with its children's, and its own and its largest child's memory."""
+    """A Python process's wall time, its CPU time with its children's, and its own and its largest child's peak memory.
+
+    Each peak is the system's own high-water mark, read until the process ends.
+    """
     started, cpu_before, peaks = time.perf_counter(), _children_cpu_seconds(), [0, 0]
     process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
     while True:
         try:
-            errors = process.communicate(timeout=0.5)[1]
+            errors = process.communicate(timeout=0.2)[1]
             break
         except subprocess.TimeoutExpired:
             with suppress(psutil.Error):
-                peaks[0] = max(peaks[0], process.memory_info().rss)
-                peaks[1] = max([peaks[1], *(child.memory_info().rss for child in process.children())])
+                peaks[0] = max(peaks[0], _peak_bytes(process))
+                peaks[1] = max([peaks[1], *map(_peak_bytes, process.children(recursive=True))])
     if process.returncode:
         raise SystemExit(f"{arguments} exited with {process.returncode}:\n{errors.decode()}")
     return Usage(time.perf_counter() - started, _children_cpu_seconds() - cpu_before, *peaks)

@@ -6,7 +6,8 @@ value. An option on a swap lists that swap's flows, under legs named `underlying
 
 import datetime
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import starmap
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ import pandas as pd
 from uslv_dist.analytic import Analytic
 from uslv_dist.arrays import DAYS_PER_YEAR
 from uslv_dist.contracts.block import Block
-from uslv_dist.inputs.job import Inputs
+from uslv_dist.inputs.books.book import Run, products_travel
 from uslv_dist.market import Market
 from uslv_dist.market.shock import Shock
 from uslv_dist.models.settings import ModelSettings
@@ -39,10 +40,22 @@ class Cashflows(Analytic):
         return bool(self.setting)
 
     def reduce(self, assembly: Assembly) -> None:
-        legs: dict[str, int] = {}
-        valued = np.flatnonzero(~np.isnan(assembly.base)).tolist()
+        """Trades are resolved again, a few at a time, so that their lines are never all held."""
+        book, markets = assembly.inputs.positions, assembly.inputs.markets
+        valued = np.flatnonzero(~np.isnan(assembly.base))
         batches = (valued[first : first + _TRADES_AT_ONCE] for first in range(0, len(valued), _TRADES_AT_ONCE))
-        assembly.writer.stream_table("cashflows", _TYPES, (_columns(assembly.inputs, one, legs) for one in batches))
+        arguments = ((run, markets) for trades in batches for run in book.unresolved(trades))
+        if book.is_large and products_travel():
+            found = assembly.executor.in_order(list_lines, (("list-cashflows", one) for one in arguments))
+        else:
+            found = starmap(list_lines, arguments)
+        legs: dict[str, int] = {}
+
+        def renumbered(own_legs: list[str], columns: list[np.ndarray]) -> list[np.ndarray]:
+            numbers = np.array([legs.setdefault(leg, len(legs)) for leg in own_legs], np.int64)
+            return [columns[0], numbers[columns[1]], *columns[2:]]
+
+        assembly.writer.stream_table("cashflows", _TYPES, starmap(renumbered, found))
         assembly.writer.put_table("cashflow_legs", {"leg": list(legs) or [""]})
 
     @classmethod
@@ -59,16 +72,18 @@ class Cashflows(Analytic):
             yield pd.DataFrame(labels | dates | numbers | {"currency": frames.of_trades(part["trade"], "currency")})
 
 
-def _columns(inputs: Inputs, trades: list[int], legs: dict[str, int]) -> list[np.ndarray]:
-    """The lines of some trades, in the order of `_TYPES`. Dates are days since 1970, and `legs` gains new names."""
-    listed = [(trade, market, line) for trade in trades for market, line in inputs.positions[trade].cashflows]
+def list_lines(run: Run, markets: Mapping[str, Market]) -> tuple[list[str], list[np.ndarray]]:
+    """The names of some trades' legs, and their lines in the order of `_TYPES`. Dates are days since 1970."""
+    legs: dict[str, int] = {}
+    positions = zip(run.trades.tolist(), run.positions(), strict=True)
+    listed = [(trade, market, line) for trade, position in positions for market, line in position.cashflows]
     lines = [line for _, _, line in listed]
     present_values, discounts = np.zeros((2, len(lines)))
     by_market = defaultdict(list)
     for place, (_, market, _) in enumerate(listed):
         by_market[market].append(place)
     for name, places in by_market.items():
-        present_values[places], discounts[places] = _valued([lines[place] for place in places], inputs.markets[name])
+        present_values[places], discounts[places] = _valued([lines[place] for place in places], markets[name])
     amounts = present_values / discounts
     notionals, accruals = (np.array([getattr(line, name) for line in lines], float) for name in ("notional", "accrual"))
     days = [
@@ -76,7 +91,7 @@ def _columns(inputs: Inputs, trades: list[int], legs: dict[str, int]) -> list[np
     ]
     labels = [[trade for trade, _, _ in listed], [legs.setdefault(line.leg, len(legs)) for line in lines]]
     paid = np.divide(amounts, notionals * accruals, out=np.full(len(lines), np.nan), where=notionals * accruals != 0)
-    return [
+    return list(legs), [
         *(np.array(column, np.int64) for column in labels),
         *days,
         notionals,

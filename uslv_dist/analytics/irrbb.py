@@ -78,7 +78,7 @@ def _weighted_sets(inputs: Inputs) -> list[ScenarioSet]:
 
 def _foreign_currencies(inputs: Inputs) -> list[str]:
     """Of the exchange rates that the book trades."""
-    traded = {placed.market for position in inputs.positions for placed in position.parts}
+    traded = {use.market for use in inputs.positions.uses}
     return sorted({pair.foreign for name in traded if (pair := inputs.markets[name].exchange_rate)})
 
 
@@ -89,17 +89,19 @@ def _alone(one: ScenarioSet, currency: str) -> str:
 def _pnl_by_currency(assembly: Assembly, one: ScenarioSet) -> dict[str, Floats]:
     """By trade, in the job's currency. A trade that failed is NaN in each currency that it is a position in."""
     inputs, frame = assembly.inputs, assembly.frame
-    own = np.array([position.currency or inputs.currency for position in inputs.positions])
+    booked = inputs.positions.labels["currency"]
+    own = np.where(booked == "", inputs.currency, booked)
     rates = np.array([inputs.conversions[currency].rate for currency in own])  # the scenarios move no spot
 
     def pnl(name: str) -> Floats:
         return np.asarray((frame.read(frame.npv, assembly.rows[name])[0] - assembly.base) * rates)
 
-    pairs = {name: market.exchange_rate for name, market in inputs.markets.items()}
-    foreign_of = [{pair.foreign for part in trade.parts if (pair := pairs[part.market])} for trade in inputs.positions]
     whole, foreign = pnl(one.name), {}
     for currency in _foreign_currencies(inputs):
-        holds_it = np.array([currency in names for names in foreign_of]) & (own != currency)
+        holds_it = np.zeros(len(own), bool)
+        for use in inputs.positions.uses:
+            if (pair := inputs.markets[use.market].exchange_rate) and pair.foreign == currency:
+                holds_it[use.trades] = own[use.trades] != currency
         alone = np.where(np.isnan(whole), np.nan, pnl(_alone(one, currency)))
         foreign[currency] = np.where(holds_it, alone, 0.0)
     rest = whole - sum(foreign.values())

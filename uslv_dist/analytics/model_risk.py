@@ -31,16 +31,21 @@ class ModelRisk(Analytic):
 
     def reduce(self, assembly: Assembly) -> None:
         """A trade's parts that need no model are worth the same on both. One that failed may have a value here."""
-        inputs, groups = assembly.inputs, assembly.plan.groups
+        inputs, groups, labels = assembly.inputs, assembly.plan.groups, assembly.inputs.positions.labels
         challenged = [place for place, group in enumerate(groups) if _is_challenged(group)]
         tasks = [("challenge", (assembly.store.url, groups[place].ref)) for place in challenged]
         second = dict(zip(challenged, assembly.executor.in_order(challenge, tasks), strict=True))
-        values = np.array([np.nan if position.status == "failed" else 0.0 for position in inputs.positions])
+        values = np.where(labels["status"] == "failed", np.nan, 0.0)
         for place in assembly.plan.summing_order:
             add_parts(values[None], groups[place].trades, second.get(place, assembly.part_bases[place])[None])
         rates = {name for name, market in inputs.markets.items() if market.models_curve}
         models = {name for name, settings in inputs.models.items() if settings.challenger}
-        trades = np.flatnonzero([one.underlying in rates and one.model in models for one in inputs.positions])
+        trades = np.flatnonzero(
+            [
+                market in rates and model in models
+                for market, model in zip(labels["underlying"], labels["model"], strict=True)
+            ]
+        )
         own, other = assembly.base[trades], values[trades]
         columns = {"trade": trades, "npv": own, "challenger_npv": other, "difference": other - own}
         assembly.writer.put_table("model_risk", columns)

@@ -23,7 +23,7 @@ from uslv_dist.report.blocks import (
     top_trades,
 )
 from uslv_dist.report.formats import compact, money, percent
-from uslv_dist.report.frames import Frames
+from uslv_dist.report.frames import Frames, in_parts
 from uslv_dist.risk.measures import Tail, tail_of
 from uslv_dist.risk.portfolios import TOTAL
 from uslv_dist.risk.scenarios import ScenarioSet
@@ -86,7 +86,7 @@ class ValueAtRisk(Analytic):
         for place, (name, confidence) in enumerate(frames.table("tails").itertuples(index=False)):
             parts = frames.cube.read("contributions/es", range(place, place + 1))[0]
             rows = frames.trades[["trade_id", "portfolio"]].assign(name=name, confidence=confidence, es=parts)
-            yield rows[["name", "confidence", "trade_id", "portfolio", "es"]]
+            yield from in_parts(rows[["name", "confidence", "trade_id", "portfolio", "es"]])
 
     @classmethod
     def sections(cls, frames: Frames) -> Iterator[Section]:
@@ -133,9 +133,11 @@ def _measure(
         ("measure-tails", (frame, rows, span, one.confidence)) for span in spans(len(assembly.tree.names), width)
     ]
     tails = [portfolio for found in run(measure_tails, measuring) for portfolio in found]
+    height, chunk_width = frame.npv.chunks
+    trades_at_once = chunk_width * max(SLAB_CELLS // (height * chunk_width), 1)
     attributing = [
         ("attribute-tails", (frame, rows, span, tails[0], any_failed))
-        for span in spans(len(assembly.base), frame.npv.chunks[1])
+        for span in spans(len(assembly.base), trades_at_once)
     ]
     parts, failed = (np.concatenate(found, axis=-1) for found in zip(*run(attribute_tails, attributing), strict=True))
     lacking = (assembly.tree.members @ failed.astype(float)).astype(int).tolist()

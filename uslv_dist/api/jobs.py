@@ -12,7 +12,7 @@ import pandas as pd
 from uslv_dist.api.results import Calibration, Check, Result
 from uslv_dist.errors import InputError, Problem
 from uslv_dist.inputs.findings import RefusedInputsError
-from uslv_dist.inputs.job import Inputs, JobLike, load_job
+from uslv_dist.inputs.job import Inputs, JobLike, LargeBooks, load_job
 from uslv_dist.inputs.spec import Job as Job
 from uslv_dist.inputs.spec_types import listed
 from uslv_dist.report import files_for, write_reports
@@ -25,6 +25,7 @@ from uslv_dist.runtime.output import Output
 from uslv_dist.runtime.plan import Plan
 from uslv_dist.runtime.progress import silent
 from uslv_dist.runtime.publishing import republishing
+from uslv_dist.runtime.resolving import OnWorkers, measuring
 from uslv_dist.runtime.run import Request, calibrate_ladder, model_notes, run_job
 from uslv_dist.runtime.stages import COUNTS
 from uslv_dist.runtime.stored import open_stored
@@ -40,17 +41,18 @@ Book: TypeAlias = Path | pd.DataFrame | list[Path | pd.DataFrame] | None
 Progress = Callable[[str, int, int], None] | None
 
 
-def _load(job: JobLike, book: Book, purpose: str = "run") -> Inputs:
+def _load(job: JobLike, book: Book, purpose: str = "run", large_books: LargeBooks = measuring) -> Inputs:
     books = [] if book is None else listed(book)
     source = [one if isinstance(one, pd.DataFrame) else absolute_url(one) for one in books] or None
     with one_blas_thread():  # the last bits of a curve would otherwise depend on the machine's threads
-        return load_job(job, open_stored, source, purpose)
+        return load_job(job, open_stored, source, purpose, large_books)
 
 
-def _request(job: JobLike, book: Book, out: Path, store: Path | None) -> Request:
+def _request(job: JobLike, book: Book, out: Path, store: Path | None, resolving: OnWorkers) -> Request:
     started = time.perf_counter()
-    inputs, folder = _load(job, book), absolute_url(out)
+    folder = absolute_url(out)
     url = absolute_url(store) if store else f"{folder}/store"
+    inputs = _load(job, book, large_books=partial(resolving.resolve, url))
     return Request(inputs, folder, url, write_reports, files_for(inputs), time.perf_counter() - started)
 
 
@@ -89,10 +91,13 @@ def run(
 
     Raises `InputError` or `RunError`. Trades and cells that fail raise nothing: see `Result.complete`.
     """
-    where, request = Where(client, scheduler, workers, tls), _request(job, book, out, store)
-    output = Output(open_storage(request.out), request.id, request.report_files)
-    with one_blas_thread():
-        run_job(request, partial(connect, where), output, progress or silent)
+    where = Where(client, scheduler, workers, tls)
+    with OnWorkers(partial(connect, where), progress) as resolving:
+        request = _request(job, book, out, store, resolving)
+        where = Where(resolving.client) if resolving.client else where
+        output = Output(open_storage(request.out), request.id, request.report_files)
+        with one_blas_thread():
+            run_job(request, partial(connect, where), output, progress or silent)
     return Result(request.out)
 
 
@@ -147,9 +152,12 @@ def submit(
     """Hand a job to a standing cluster, and return its id. The workers must be able to write `out`."""
     if client is None and scheduler is None:
         raise InputError(Problem("submit needs a standing cluster", "Give its scheduler's address"))
-    where, request = Where(client, scheduler, None, tls), _request(job, book, out, store)
-    with connect(where) as connected:
-        service.submit_job(connected, request)
+    where = Where(client, scheduler, None, tls)
+    with OnWorkers(partial(connect, where)) as resolving:
+        request = _request(job, book, out, store, resolving)
+        where = Where(resolving.client) if resolving.client else where
+        with connect(where) as connected:
+            service.submit_job(connected, request)
     return request.id
 
 

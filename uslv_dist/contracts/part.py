@@ -66,6 +66,15 @@ class Table(ABC):
         return Work()
 
     @property
+    def maturity_days(self) -> Ints:
+        """By part: `Part.maturity_day`. Only for tables that are made whole, and that need a model."""
+        raise NotImplementedError
+
+    def scaled(self, shares: Floats) -> Self:
+        """By part: `Part.scaled`. Only for tables that have `maturity_days`."""
+        raise NotImplementedError
+
+    @property
     def by_formula(self) -> Bools:
         """By part: `Part.has_formula`."""
         return np.zeros(len(self), bool)

@@ -196,6 +196,13 @@ class RightsTable(Table):
             shares=self.shares[take_rows(self.flows.offsets, places)[1]],
         )
 
+    @property
+    def maturity_days(self) -> Ints:
+        return self.last_day
+
+    def scaled(self, shares: Floats) -> Self:
+        return replace(self, holding=self.holding * shares)
+
     @cached_property
     def owner(self) -> Ints:
         """By right: its part."""
@@ -263,6 +270,13 @@ class SwaptionTable(Table):
 
     def take(self, places: Ints) -> "SwaptionTable":
         return SwaptionTable(self.rights.take(places), self.tenor[places], self.gearing[places])
+
+    @property
+    def maturity_days(self) -> Ints:
+        return self.rights.last_day
+
+    def scaled(self, shares: Floats) -> Self:
+        return replace(self, rights=self.rights.scaled(shares))
 
     def work(self) -> Work:
         return self.rights.work()

@@ -2,17 +2,21 @@
 
 import datetime
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 from pydantic import create_model
 
 from uslv_dist.analytic import Analytic, in_order
+from uslv_dist.arrays import Ints
 from uslv_dist.errors import InputError, Problem
+from uslv_dist.inputs.books.book import Book
 from uslv_dist.inputs.books.books import count_trades, read_books
-from uslv_dist.inputs.books.positions import DEFAULT_MODEL, Position
+from uslv_dist.inputs.books.positions import DEFAULT_MODEL
+from uslv_dist.inputs.books.runs import ResolvedRun, TableRun
 from uslv_dist.inputs.files import Files
 from uslv_dist.inputs.findings import refuse
 from uslv_dist.inputs.markets.rates_market import read_rates_market
@@ -52,6 +56,8 @@ class Stored:
 
 OpenStored = Callable[[str, str, Files], Stored]
 """("store#name", market, the job's files) → what is stored under that name."""
+LargeBooks = Callable[["Inputs", TableRun, list[Ints]], Iterable[ResolvedRun]]
+"""A `books.ResolveRuns` that is first given the job's markets and models."""
 JobLike = str | Path | Job | Mapping[str, Any]
 
 
@@ -63,7 +69,7 @@ class Inputs:
     markets: dict[str, Market] = field(default_factory=dict)
     models: dict[str, ModelSettings] = field(default_factory=dict)
     stored: dict[str, Stored] = field(default_factory=dict)
-    positions: list[Position] = field(default_factory=list)
+    positions: Book = field(default_factory=Book)
     conversions: dict[str, Conversion] = field(default_factory=dict)
     sets: list[ScenarioSet] = field(default_factory=lambda: [BASE])
     sensitivities: list[Sensitivity] = field(default_factory=list)
@@ -75,8 +81,7 @@ class Inputs:
 
     def markets_and_models(self) -> list[tuple[str, str]]:
         """The pairs on which some part needs a model."""
-        placed = (one for position in self.positions for one in position.parts if one.part.needs == "model")
-        return list(dict.fromkeys((one.market, one.model) for one in placed))
+        return list(dict.fromkeys((use.market, use.model) for use in self.positions.uses if use.model is not None))
 
     def models_in_use(self) -> list[tuple[ModelSettings, bool]]:
         """Each with whether it moves its market's curve."""
@@ -97,10 +102,15 @@ class Reading:
     factor_names: FactorNames
 
 
-def load_job(job: JobLike, open_stored: OpenStored, book: Any = None, purpose: str = "run") -> Inputs:
-    """`book` replaces the job's own. To "calibrate", scenarios are not read and a book is optional."""
+def load_job(
+    job: JobLike, open_stored: OpenStored, book: Any = None, purpose: str = "run", large_books: LargeBooks | None = None
+) -> Inputs:
+    """`book` replaces the job's own. To "calibrate", scenarios are not read and a book is optional.
+
+    Without `large_books`, a book of any size is resolved in this process and held whole.
+    """
     files, name, spec = _open(job)
-    loader = _Loader(files, name, spec if book is None else spec.model_copy(update={"book": book}))
+    loader = _Loader(files, name, spec if book is None else spec.model_copy(update={"book": book}), large_books)
     inputs = loader.inputs
     try:
         loader.read(open_stored, purpose)
@@ -110,7 +120,9 @@ def load_job(job: JobLike, open_stored: OpenStored, book: Any = None, purpose: s
         remedy = "Split the job, or give the process more memory"
         files.findings.problems.append(Problem("the inputs do not fit in this process's memory", remedy, name))
     if files.findings.problems:
-        files.findings.problems += [Problem(p.reason) for p in inputs.positions if p.status == "failed"]
+        files.findings.problems += map(
+            Problem, inputs.positions.labels["reason"][inputs.positions.with_status("failed")]
+        )
     files.findings.raise_problems()
     inputs.notes, inputs.hashes = files.findings.notes, files.hashes
     inputs.readings = files.findings.readings
@@ -146,9 +158,10 @@ def _open(job: JobLike) -> tuple[Files, str, Job]:
 
 
 class _Loader:
-    def __init__(self, files: Files, name: str, spec: Job) -> None:
+    def __init__(self, files: Files, name: str, spec: Job, large_books: LargeBooks | None) -> None:
         self.files, self.name, self.spec, self.findings = files, name, spec, files.findings
         self.inputs = Inputs(spec.as_of, spec.run)
+        self._resolve_runs = partial(large_books, self.inputs) if large_books else None
 
     def read(self, open_stored: OpenStored, purpose: str) -> None:
         scenarios = None if purpose == "calibrate" else self._count_scenarios()
@@ -243,9 +256,11 @@ class _Loader:
                 raise refuse("book is missing", 'Add book = "book.csv"', self.name)
             lists_cashflows = any(analytic.needs_cashflows for analytic in inputs.analytics)
             ore_names = {name: one.ore_name for name, one in spec.market.items() if isinstance(one, SpotSpec)}
-            inputs.positions = read_books(self.files, spec.book, markets, inputs.models, lists_cashflows, ore_names)
+            inputs.positions = read_books(
+                self.files, spec.book, markets, inputs.models, lists_cashflows, ore_names, self._resolve_runs
+            )
         self._note_spot_trades_on_hull_white()
-        used = list(dict.fromkeys(position.currency for position in inputs.positions if position.currency))
+        used = [currency for currency in dict.fromkeys(inputs.positions.labels["currency"]) if currency]
         inputs.currency = spec.currency or next(
             (m.currency for m in inputs.markets.values() if m.currency in used or not used), ""
         )

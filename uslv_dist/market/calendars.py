@@ -14,6 +14,10 @@ import QuantLib as ql
 from uslv_dist.market.conventions import Calendar, Conventions, DayCount, Roll
 
 _SERIAL = datetime.date(1899, 12, 30).toordinal()
+_FIRST_DAY, _LAST_DAY = datetime.date(1901, 1, 1).toordinal(), datetime.date(2199, 12, 30).toordinal()
+"""Of those whose holidays QuantLib can list."""
+_STRETCH = 1024
+"""Days whose holidays are listed at one time."""
 _ROLLS = {
     "modified-following": ql.ModifiedFollowing,
     "following": ql.Following,
@@ -131,13 +135,37 @@ def _calendar(name: Calendar) -> ql.Calendar:
 
 
 @cache
+def _closed_days(calendar: Calendar, stretch: int) -> frozenset[int]:
+    """Holidays and weekends. Asking QuantLib about each day by itself takes several times as long."""
+    first, last = max(stretch * _STRETCH, _FIRST_DAY), min((stretch + 1) * _STRETCH - 1, _LAST_DAY)
+    # QuantLib counts weekdays from Sunday as 1, and day 7 was a Sunday.
+    weekend = [weekday for weekday in range(7) if _calendar(calendar).isWeekend(weekday + 1)]
+    weekend_days = (day for weekday in weekend for day in range(first + (weekday - first) % 7, last + 1, 7))
+    return frozenset([*weekday_holidays(calendar, first, last), *weekend_days])
+
+
+def _next_open(calendar: Calendar, day: int, step: int) -> int:
+    """The first business day from this one on, going forward if `step` is 1, and back if it is −1."""
+    while day in _closed_days(calendar, day // _STRETCH):
+        day += step
+    return day
+
+
+@cache
 def adjust(calendar: Calendar, day: int, roll: Roll = "following") -> int:
-    return _day(_calendar(calendar).adjust(_date(day), _ROLLS[roll]))
+    day, step = int(day), 1 if roll.endswith("following") else -1
+    rolled = day if roll == "unadjusted" else _next_open(calendar, day, step)
+    if rolled != day and roll.startswith("modified") and month_of(rolled) != month_of(day):
+        return _next_open(calendar, day, -step)
+    return rolled
 
 
 @cache
 def add_business_days(calendar: Calendar, day: int, count: int) -> int:
-    return _day(_calendar(calendar).advance(_date(day), count, ql.Days)) if count else day
+    day, step = int(day), 1 if count > 0 else -1
+    for _ in range(abs(count)):
+        day = _next_open(calendar, day + step, step)
+    return day
 
 
 def weekday_holidays(calendar: Calendar, first: int, last: int) -> list[int]:

@@ -6,7 +6,7 @@ it is at the back. A stub is the time between the leg's start or end and the nea
 
 import datetime
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -61,7 +61,7 @@ def schedule(rule: ScheduleRule, start: int, end: int) -> Schedule:
     first, last = boundary(start), boundary(end)
     if last <= first:
         return Schedule((first,), (first,), rule.months)
-    roll_day = rule.roll_day or _implied_roll_day(rule, start, end)
+    roll_day = roll_day_of(rule, start, end)
     candidates = sorted(set(map(boundary, _regular_dates(rule, roll_day, start, end))))
     inner = [day for day in candidates if first < day < last]
     before = max(day for day in candidates if day <= first)
@@ -79,17 +79,24 @@ def _regular_dates(rule: ScheduleRule, roll_day: RollDay, start: int, end: int) 
     anchor = month_of(end if rule.stub.endswith("front") else start)
     first_step = (month_of(start) - 2 - anchor) // rule.months
     last_step = -((anchor - month_of(end) - 2) // rule.months)
-    months = [anchor + step * rule.months for step in range(first_step, last_step + 1)]
-    months = [min(max(month, _EARLIEST_MONTH), _LATEST_MONTH) for month in months]
-    if isinstance(roll_day, int):
-        return [day_in_month(month, roll_day) for month in months]
+    return [regular_date(anchor + step * rule.months, roll_day) for step in range(first_step, last_step + 1)]
+
+
+@cache
+def regular_date(month: int, roll_day: RollDay) -> int:
+    """Unadjusted, in a month numbered as by `month_of`."""
+    month = min(max(month, _EARLIEST_MONTH), _LATEST_MONTH)
     if roll_day == "imm":
-        return [third_wednesday(0, month + 1) for month in months]
-    return [day_in_month(month, 31) for month in months]
+        return third_wednesday(0, month + 1)
+    return day_in_month(month, roll_day if isinstance(roll_day, int) else 31)
 
 
 _EARLIEST_MONTH, _LATEST_MONTH = 12 * 1901 + 1, 12 * 2199 + 10
 """QuantLib's calendars know no dates beyond these, which only the far side of a very long period can reach."""
+
+
+def roll_day_of(rule: ScheduleRule, start: int, end: int) -> RollDay:
+    return rule.roll_day or _implied_roll_day(rule, start, end)
 
 
 def _implied_roll_day(rule: ScheduleRule, start: int, end: int) -> RollDay:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,16 @@ PART_ROWS = 1 << 18
 _MOST_PORTFOLIOS = 7
 _OPTIONAL = ("netting_set", "counterparty", "fit_error")
 """Columns of trades that not every cube has."""
+_TRADES: WeakKeyDictionary[Cube, pd.DataFrame] = WeakKeyDictionary()
+"""Each report of a cube needs them, and a large book's take seconds to read."""
 
 
 def table_names() -> list[str]:
     return [*CORE_TABLES, *(table for analytic in in_order() for table in analytic.tables)]
+
+
+def in_parts(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    return (frame.iloc[start : start + PART_ROWS] for start in range(0, max(len(frame), 1), PART_ROWS))
 
 
 class Frames:
@@ -42,14 +49,27 @@ class Frames:
     def table(self, name: str) -> pd.DataFrame:
         return pd.DataFrame(self.cube.columns(name))
 
-    @cached_property
+    @property
     def trades(self) -> pd.DataFrame:
-        read = self.cube.read
-        columns = {name: read(f"trade_{name}") for name in ("portfolio", "product", "underlying", "model", "currency")}
-        outcome = {name: read(f"trade_{name}") for name in ("status", "reason", "calibration")}
-        optional = {name: read(f"trade_{name}") for name in _OPTIONAL if f"trade_{name}" in self.cube.specs}
-        values = {"npv": read("npv", range(1))[0]}
-        return pd.DataFrame({"trade_id": read("trade"), **columns, **values, **outcome, **optional})
+        if self.cube not in _TRADES:
+            _TRADES[self.cube] = self._read_trades()
+        return _TRADES[self.cube]
+
+    def _read_trades(self) -> pd.DataFrame:
+        columns = {"trade_id": pd.Series(self.cube.read("trade"))}
+        columns |= {name: self._by_trade(name) for name in ("portfolio", "product", "underlying", "model", "currency")}
+        columns["npv"] = pd.Series(self.cube.read("npv", range(1))[0])
+        columns |= {name: self._by_trade(name) for name in ("status", "reason", "calibration")}
+        columns |= {name: self._by_trade(name) for name in _OPTIONAL if f"trade_{name}" in self.cube.specs}
+        return pd.DataFrame(columns, copy=False)
+
+    def _by_trade(self, name: str) -> pd.Series:
+        """Equal texts become one object, so that a column of a few labels takes little memory."""
+        values = self.cube.read(f"trade_{name}")
+        if values.dtype == object:
+            known: dict[str, str] = {}
+            values = np.fromiter(map(known.setdefault, values, values), object, len(values))
+        return pd.Series(values)
 
     @cached_property
     def sets(self) -> pd.DataFrame:
@@ -63,14 +83,14 @@ class Frames:
         return np.asarray(self.trades["currency"].map(by_currency), dtype=float)
 
     def of_trades(self, trades: np.ndarray, column: str = "trade_id") -> np.ndarray:
-        return np.asarray(self.trades[column].to_numpy(object)[trades])
+        return np.asarray(self.trades[column].take(trades).to_numpy(object))
 
     def if_any(self, table: str) -> Iterator[pd.DataFrame]:
         if self.cube.has(table):
             yield self.table(table)
 
     def _npv(self) -> Iterator[pd.DataFrame]:
-        yield self.trades
+        yield from in_parts(self.trades)
 
     def _portfolios(self) -> Iterator[pd.DataFrame]:
         read = self.cube.read

@@ -22,6 +22,8 @@ from uslv_dist.store.zarr_layout import CHUNK_VALUES, ArraySpec
 
 SLAB_CELLS = 1 << 21
 _SLAB_ROWS = 512
+_WIDE, _WIDE_SLAB_ROWS = 1 << 17, 16
+"""A slab reads each piece that it touches whole. So however wide it is, it keeps as many rows as most pieces have."""
 
 
 def spans(length: int, step: int) -> list[range]:
@@ -43,12 +45,13 @@ class Assembly:
         edges = [0, *accumulate(len(one.scenarios) for one in sets)]
         self.rows = {one.name: range(a, b) for one, a, b in zip(sets, edges, edges[1:], strict=False)}
         self.labels = [label for one in sets for label in one.scenarios.labels]
-        self.tree = PortfolioTree.of([position.portfolio for position in positions])
+        self.tree = PortfolioTree.of(positions.labels["portfolio"].tolist())
         self.failures: list[tuple[str, str, int, str, str]] = []
         self.notes: list[str] = []
 
         currencies = {name: place for place, name in enumerate(self.inputs.conversions)}
-        height = max(min(SLAB_CELLS // max(len(positions), len(self.tree.names)), _SLAB_ROWS, edges[-1]), 1)
+        height = _WIDE_SLAB_ROWS if len(positions) > _WIDE else SLAB_CELLS // len(positions)
+        height = max(min(height, SLAB_CELLS // len(self.tree.names), _SLAB_ROWS, edges[-1]), 1)
 
         def spec(name: str, dim: str, width: int, dtype: str = "float64") -> ArraySpec:
             columns = -(-width // -(-width * height // CHUNK_VALUES))
@@ -64,7 +67,7 @@ class Assembly:
             tuple(self.inputs.conversions.values()),
         )
         self.writer = CubeWriter(store.storage, self.frame.cube)
-        self.base = np.array([np.nan if position.status == "failed" else 0.0 for position in positions])
+        self.base = np.where(positions.labels["status"] == "failed", np.nan, 0.0)
         self.base_reasons: dict[int, str] = {}
         self.fit_errors = np.zeros(len(positions))
         self.warnings: dict[int, list[str]] = defaultdict(list)
@@ -77,7 +80,7 @@ class Assembly:
                 self._take(piece.assessment, plan.groups[place])
         self.part_bases = [piece.values[0] for piece in part_bases]
         """By group."""
-        currency = np.array([currencies.get(position.currency, 0) for position in positions])
+        currency = np.array([currencies.get(name, 0) for name in positions.labels["currency"]])
         self.base_converted = self.base * self.frame.rates[currency]
         BookLayout(
             base=self.base,

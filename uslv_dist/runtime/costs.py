@@ -1,5 +1,8 @@
 """Rough seconds of work on one core, from the size of the job alone. They size tasks and never change a value."""
 
+import math
+from dataclasses import dataclass
+
 from uslv_dist.contracts.part import Work
 from uslv_dist.models.settings import ModelSettings
 
@@ -18,6 +21,11 @@ _SECONDS = {
     ("itc", 2, 1): (0.8, 2e-3),
     ("itc", 2, 2): (0.8, 2e-3),
 }
+LANES = 16
+"""One-factor local-vol rates models are refitted and valued this many scenarios at a time."""
+_SECONDS_IN_LANES = (3e-4, 1.2e-6)
+_MOST_ROWS = 256
+_PIECE_CELLS = 1 << 19
 _OVERHEAD = 5e-4
 _PER_FLOW = 5e-8
 _PYTHON_STEP = 6e-5
@@ -40,6 +48,44 @@ def pricing(work: Work, settings: ModelSettings) -> float:
     step = _SECONDS[settings.flavour, settings.curve_factors, settings.clocks][1] * _scale(settings)
     dates = work.chain_dates + work.early_exercise_dates * (1.0 if settings.flavour == "lv" else 0.3)
     return _OVERHEAD + _PER_FLOW * work.flows + step * dates + (step + _PYTHON_STEP) * work.single_steps
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Of the parts on one model, or on none, and how their work is best cut."""
+
+    settings: ModelSettings
+    is_refitted: bool
+    in_lanes: bool
+
+    @classmethod
+    def of(cls, settings: ModelSettings | None, rates: bool) -> "Cost":
+        if settings is None:
+            return cls(ModelSettings(), is_refitted=False, in_lanes=False)
+        in_lanes = rates and (settings.flavour, settings.curve_factors) == ("lv", 1)
+        return cls(settings, not settings.is_hull_white, in_lanes)
+
+    @property
+    def fitting(self) -> float:
+        if self.in_lanes:
+            return _SECONDS_IN_LANES[0] * _scale(self.settings)
+        return calibration(self.settings) if self.is_refitted else 0.0
+
+    def pricing(self, work: Work) -> float:
+        if not self.in_lanes:
+            return pricing(work, self.settings)
+        in_lanes = _SECONDS_IN_LANES[1] * _scale(self.settings) * work.chain_dates
+        return in_lanes + pricing(work._replace(chain_dates=0), self.settings)
+
+    def blocks(self, work: Work, task_seconds: float) -> int:
+        """Enough that the fewest scenarios of a piece take four tasks' time at most, if refits stay a small part."""
+        fewest_rows = LANES if self.in_lanes else 1
+        return math.ceil(self.pricing(work) / max(4 * task_seconds / fewest_rows, 4 * (self.fitting + _OVERHEAD)))
+
+    def rows(self, work: Work, parts: int, task_seconds: float) -> int:
+        """Scenarios in a piece: a power of two, so that a small change in the book seldom changes it."""
+        most = min(task_seconds / (self.fitting + self.pricing(work)), _PIECE_CELLS / parts, _MOST_ROWS)
+        return 1 << int(math.log2(max(most, LANES if self.in_lanes else 1)))
 
 
 def state_task_pays(settings: ModelSettings) -> bool:

@@ -13,6 +13,7 @@ from uslv_dist.risk.scenarios import Scenarios
 from uslv_dist.store.store import Store
 from uslv_dist.store.zarr_layout import ArraySpec, Group, write_group
 
+_CELLS_AT_ONCE = 1 << 21
 Failure = tuple[int, int, int, int, str]
 """(scenario or sensitivity, group, how many trades, the first of them, reason)."""
 
@@ -90,10 +91,8 @@ def _layout(url: str, folder: str) -> BookLayout:
 
 def add_parts(totals: Floats, trades: Ints, values: Floats) -> None:
     """Add (row, part) values into (row, trade) totals, in the parts' order."""
-    if len(np.unique(trades)) == len(trades):
-        totals[:, trades] += values
-    else:
-        np.add.at(totals.T, trades, values.T)
+    for total, row in zip(totals, values, strict=True):
+        np.add.at(total, trades, row)
 
 
 def assemble_slab(
@@ -121,7 +120,12 @@ def assemble_slab(
         rates = rates_under([shock for part in parts for shock in part.shocks()], list(frame.conversions))
     else:
         rates = np.tile(today, (len(rows), 1))
-    pnl, failed = layout.tree.totals(values * rates[:, layout.currency] - layout.base * today[layout.currency])
+    base, step = layout.base * today[layout.currency], max(_CELLS_AT_ONCE // len(layout.base), 1)
+    totals = [
+        layout.tree.totals(values[row : row + step] * rates[row : row + step, layout.currency] - base)
+        for row in range(0, len(rows), step)
+    ]
+    pnl, failed = map(np.concatenate, zip(*totals, strict=True))
     for spec, array in ((frame.npv, values), (frame.pnl, pnl), (frame.failed, failed), (frame.fx, rates)):
         spec.write(store.storage, frame.cube, array, rows.start)
     return failures, misses

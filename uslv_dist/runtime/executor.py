@@ -89,23 +89,46 @@ class Executor:
         try:
             while True:
                 self._check()
-                room = per_thread * max(sum(self._workers.values()), 1) - len(running)
-                for place, task in islice(waiting, max(room, 0)):
-                    key, self.tasks = f"{task[0]}-{uuid.uuid4().hex}", self.tasks + 1
-                    with self.cluster_errors():
-                        future = self.client.submit(guarded, versions(), function, _Opaque(task[1]), key=key)
-                    running[key] = place, task, future
-                    future.add_done_callback(done.put)
+                window = per_thread * max(sum(self._workers.values()), 1)
+                if len(running) <= window // 2:  # tasks that are sent together cost the scheduler far less each
+                    for place, task, future in self._submit(function, list(islice(waiting, window - len(running)))):
+                        running[str(future.key)] = place, task, future
+                        future.add_done_callback(done.put)
                 if not running:
                     return
                 self._pulse()
+                finished = []
                 with suppress(queue.Empty):
-                    place, task, future = running.pop(str(done.get(timeout=0.5).key))
-                    yield place, task, self._result(task, future)
+                    finished.append(done.get(timeout=0.5))
+                    while True:
+                        finished.append(done.get_nowait())
+                fetched = self._fetch_together(finished)
+                for key in (str(future.key) for future in finished):
+                    place, task, future = running.pop(key)
+                    yield place, task, fetched.pop(key) if key in fetched else self._result(task, future)
         finally:
             for _, _, future in running.values():
                 with suppress(Exception):
                     future.release()
+
+    def _submit(self, function: Callable[..., Any], placed: list[tuple[int, Task]]) -> list[tuple[int, Task, "Future"]]:
+        if not placed:
+            return []
+        self.tasks += len(placed)
+        keys = [f"{name}-{uuid.uuid4().hex}" for _, (name, _) in placed]
+        shared = [versions()] * len(placed), [function] * len(placed)
+        with self.cluster_errors():
+            futures = self.client.map(guarded, *shared, [_Opaque(task[1]) for _, task in placed], key=keys, pure=False)
+        return [(place, task, future) for (place, task), future in zip(placed, futures, strict=True)]
+
+    def _fetch_together(self, futures: list["Future"]) -> dict[str, Any]:
+        """Results by key, in one request. A client that falls behind has more to fetch at once, and so catches up."""
+        ready = [future for future in futures if future.status == "finished"]
+        if len(ready) > 1:
+            with suppress(Exception):  # `_result` then meets the fault, and knows what to make of it
+                results = self.client.sync(self.client.gather, ready, callback_timeout=_CHECK_SECONDS)
+                return {str(future.key): result for future, result in zip(ready, results, strict=True)}
+        return {}
 
     def in_order(self, function: Callable[..., Any], tasks: Iterable[Task]) -> Iterator[Any]:
         early: dict[int, Any] = {}

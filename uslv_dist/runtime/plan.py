@@ -3,11 +3,9 @@
 It depends on the job alone, never on the cluster, so neither do the results.
 """
 
-import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from uslv_dist.arrays import DAYS_PER_YEAR, Ints
 from uslv_dist.calibration.asset_classes import asset_class_of
@@ -19,13 +17,14 @@ from uslv_dist.models.settings import HULL_WHITE, ModelSettings
 from uslv_dist.risk.scenarios import Listed, Scenarios, ScenarioSet
 from uslv_dist.risk.sensitivities import Exposure
 from uslv_dist.runtime import costs
+from uslv_dist.runtime.cuts import Cut, cost_on, cuts_of, settings_on
 from uslv_dist.runtime.fingerprint import engine
-from uslv_dist.runtime.routing import WITHOUT_MODEL, Member, routes_of
+from uslv_dist.runtime.routing import WITHOUT_MODEL, Route
 from uslv_dist.runtime.tasks import BlockRef, ModelRef, PieceRef
 
-_MOST_ROWS = 256
-_PIECE_CELLS = 1 << 19
-_BLOCK_FLOWS = 200_000
+_ENOUGH_TASKS = 300
+_LONGEST_BUNDLE = 8
+"""In the job's `task_seconds`."""
 _PRICING_SETTINGS = ("europeans", "fallback", "challenger")
 
 
@@ -34,11 +33,7 @@ class TradeGroup:
     """Parts of trades that are valued together: on one model, or needing none."""
 
     ref: BlockRef
-    block: Block
-    trades: Ints
-    """By part: the place in the book of its trade."""
-    roles: Ints
-    """By part: its `routing.Role`."""
+    cut: Cut
     seconds: float
     """Estimated, for one scenario."""
     rows: int
@@ -48,6 +43,26 @@ class TradeGroup:
     """Its label, and its place among the blocks that share that."""
     bumps: list[tuple[list[int], PieceRef]] = field(default_factory=list)
     """The sensitivities that touch these trades, by their places, and the piece that holds their shocks."""
+    in_lanes: bool = False
+    """Whether it is valued `costs.LANES` scenarios at a time."""
+
+    @property
+    def block(self) -> Block:
+        """That of a large book is read from the store, each time."""
+        return self.cut.block
+
+    @property
+    def trades(self) -> Ints:
+        """By part: the place in the book of its trade."""
+        return self.cut.trades
+
+    @property
+    def roles(self) -> Ints:
+        """By part: its `routing.Role`."""
+        return self.cut.roles
+
+
+Bundle = list[tuple[TradeGroup, list[PieceRef]]]
 
 
 class Plan:
@@ -57,8 +72,11 @@ class Plan:
         self.models: dict[str, ModelRef] = {}
         self.groups: list[TradeGroup] = []
         self._parts: dict[tuple[str, int, int], tuple[Scenarios, str]] = {}
-        for (market, model, rung), members in routes_of(inputs).items():
-            self._add_groups(market, model, rung, members)
+        runs, by_route = inputs.positions.runs, defaultdict(list)
+        for cut in (*cuts_of(inputs, [run.parts for run in runs]), *(cut for run in runs for cut in run.blocks)):
+            by_route[cut.route].append(cut)
+        for route in sorted(by_route, key=lambda route: min(cut.first for cut in by_route[route])):
+            self._add_groups(route, by_route[route])
         self.groups.sort(key=lambda group: -group.seconds)
         self.summing_order = sorted(range(len(self.groups)), key=lambda place: self.groups[place].rank)
         """The groups in an order that the rest of the book cannot change, so that a trade's sum keeps its bits."""
@@ -88,15 +106,38 @@ class Plan:
         return iter({piece.key: piece for piece in (*pieces, *(piece for _, piece in group.bumps))}.values())
 
     def tasks(self) -> Iterator[tuple[TradeGroup, list[PieceRef]]]:
-        """Small pieces are bundled, up to the job's task length."""
+        """Small pieces are taken together, up to the job's task length. Today's values take up no lane."""
         for group in self.groups:
-            bundle: list[PieceRef] = []
-            for piece in self.all_pieces(group):
-                if bundle and sum(len(other.scenarios) for other in (*bundle, piece)) > group.rows:
-                    yield group, bundle
-                    bundle = []
-                bundle.append(piece)
-            yield group, bundle
+            base, *others = self.all_pieces(group)
+            together, rows = [base], 0 if group.in_lanes else 1
+            for piece in others:
+                if rows + len(piece.scenarios) > group.rows and rows:
+                    yield group, together
+                    together, rows = [], 0
+                together.append(piece)
+                rows += len(piece.scenarios)
+            yield group, together
+
+    def bundles(self) -> Iterator[Bundle]:
+        """The `tasks` as the scheduler is given them.
+
+        Each costs it the same, however long it is. So a job with tasks to spare sends several as one, and the
+        scheduler keeps up with more workers. Each piece is still stored as it is finished.
+        """
+        scenarios = sum(len(one.scenarios) for one in self.inputs.sets)
+        seconds = sum(
+            group.seconds * (scenarios + sum(len(piece.scenarios) for _, piece in group.bumps)) for group in self.groups
+        )
+        wanted = min(seconds / _ENOUGH_TASKS, _LONGEST_BUNDLE * self.inputs.run.task_seconds)
+        bundle, length = [], 0.0
+        for group, pieces in self.tasks():
+            bundle.append((group, pieces))
+            length += group.seconds * sum(len(piece.scenarios) for piece in pieces)
+            if length >= wanted:
+                yield bundle
+                bundle, length = [], 0.0
+        if bundle:
+            yield bundle
 
     def scattered(self, model: ModelRef) -> bool:
         """Whether one calibration is worth spreading over the cluster."""
@@ -127,34 +168,24 @@ class Plan:
             )
         return self.models[label]
 
-    def _add_groups(self, name: str, model_name: str, rung: Rung | None, members: list[Member]) -> None:
-        """One group, or several if the parts are too many for one task."""
+    def _add_groups(self, route: Route, cuts: list[Cut]) -> None:
+        name, model_name, rung = route
         inputs, market, market_key = self.inputs, self.inputs.markets[name], self.market_keys[name]
-        needs_model = model_name not in WITHOUT_MODEL.values()
-        settings = inputs.settings_of(name, model_name) if needs_model else ModelSettings()
-        model = self._model(name, model_name, rung) if needs_model and not settings.is_hull_white else None
-        label = model.label if model else f"{name}/{model_name}/{HULL_WHITE}" if needs_model else name + model_name
-        whole, order = Block.of([member.part for member in members])
-        trades, work = np.array([member.trade for member in members])[order], whole.work()
-        roles = np.array([member.role for member in members])[order]
-        fitting, pricing = costs.calibration(settings) if model else 0.0, costs.pricing(work, settings)
-        by_time = math.ceil(pricing / max(4 * inputs.run.task_seconds, 4 * fitting))
-        count = min(max(by_time, math.ceil(work.flows / _BLOCK_FLOWS)), len(whole))
-        shortest = min(rung.maturity / DAYS_PER_YEAR, whole.shortest_swap) if rung else 0.0
-        valued_by = (settings.europeans, settings.fallback) if model else settings
-        for number, places in enumerate(np.array_split(np.arange(len(whole)), count)):
-            block = whole if count == 1 else whole.take(places)
-            trades_key = digest(block)
-            key = digest(trades_key, market_key, model and model.key, valued_by, engine())
-            shared = count > 1 and model is not None
-            ref = BlockRef(label, key, trades_key, market_key, model, shared, settings if needs_model else None)
-            seconds = fitting + pricing * len(places) / len(whole)
-            most_rows = min(inputs.run.task_seconds / seconds, _PIECE_CELLS / len(places), _MOST_ROWS)
-            rows = 1 << int(math.log2(max(most_rows, 1)))
-            longest = rung.horizon / DAYS_PER_YEAR if rung else block.last_time
+        settings, cost = settings_on(inputs, route), cost_on(inputs, route)
+        model = self._model(name, model_name, rung) if cost.is_refitted else None
+        label = model.label if model else f"{name}/{model_name}/{HULL_WHITE}" if settings else name + model_name
+        shortest = min(rung.maturity / DAYS_PER_YEAR, *(cut.shortest_swap for cut in cuts)) if rung else 0.0
+        valued_by = (settings.europeans, settings.fallback) if model and settings else settings or ModelSettings()
+        shared = len(cuts) > 1 and model is not None and not cost.in_lanes  # in lanes, a refit costs less than a read
+        for number, cut in enumerate(cuts):
+            key = digest(cut.key, market_key, model and model.key, valued_by, engine())
+            ref = BlockRef(label, key, cut.key, market_key, model, shared, settings)
+            seconds = cost.fitting + cost.pricing(cut.work)
+            rows = cost.rows(cut.work, len(cut.trades), inputs.run.task_seconds)
+            longest = rung.horizon / DAYS_PER_YEAR if rung else cut.last_time
             uses_vols = model_name != WITHOUT_MODEL["curves"]
             exposure = Exposure(market, ref.settings, uses_vols, shortest, longest)
-            group = TradeGroup(ref, block, trades[places], roles[places], seconds, rows, exposure, (label, number))
+            group = TradeGroup(ref, cut, seconds, rows, exposure, (label, number), in_lanes=cost.in_lanes)
             self._add_bumps(group)
             self.groups.append(group)
 

@@ -4,11 +4,13 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from uslv_dist.runtime.executor import DEEP_QUEUE, Executor, Killed, Task
 from uslv_dist.runtime.narrowing import narrow
-from uslv_dist.runtime.plan import Plan
+from uslv_dist.runtime.plan import Bundle, Plan
 from uslv_dist.runtime.progress import Progress
+from uslv_dist.runtime.resolving import mend_blocks
 from uslv_dist.runtime.tasks import BlockRef, Calibrated, PieceRef, calibrate_model, revalue, revalue_part
 from uslv_dist.store.storage import DamagedError
 from uslv_dist.store.store import Piece, Store, object_path
@@ -70,27 +72,26 @@ def revalue_all(
 ) -> None:
     """Pieces go into the store, but one that lacks cells because workers died goes into `scratch`."""
     for group in plan.groups:
-        store.put("trades", group.ref.trades_key, group.block)
+        if group.cut.held:
+            store.put("trades", group.ref.trades_key, group.cut.held)
+    if plan.inputs.positions.is_large:
+        mend_blocks(plan.inputs, store, executor)
 
-    def task_of(block: BlockRef, pieces: list[PieceRef]) -> Task:
-        model = calibrated[block.label] if block.model else Calibrated()
-        return f"revalue-{block.label}", (store.url, block, model.failure, pieces, scratch if model.mishap else "")
-
-    total, killed = sum(1 for _ in plan.tasks()), []
+    total, killed = sum(1 for _ in plan.bundles()), list[tuple[Any, ...]]()
     progress("Revaluing", 0, total)
-    tasks = (task_of(group.ref, pieces) for group, pieces in plan.tasks())
-    for finished, (_, task, result) in enumerate(executor.completed(revalue, tasks, DEEP_QUEUE), 1):
+    bundles = (bundle_task(store.url, scratch, calibrated, bundle) for bundle in plan.bundles())
+    for finished, (_, (_, bundle), result) in enumerate(executor.completed(revalue_each, bundles, DEEP_QUEUE), 1):
         if isinstance(result, Killed):
-            killed.append(task)
+            killed += bundle
         else:
             counts.update(result)
         progress("Revaluing", finished, total)
 
     # Only now, with nothing else running, can a task that kills be told from one that was beside it.
     sizes = {group.ref.key: len(group.trades) for group in plan.groups}
-    for _, (url, block, failure, pieces, _) in killed:
+    for url, block, failure, pieces, _ in killed:
         for piece in pieces:
-            result = executor.alone(revalue, task_of(block, [piece]))
+            result = executor.alone(revalue, _task(url, scratch, calibrated, block, [piece]))
             if isinstance(result, Killed):
                 attempt = partial(_attempt, executor, url, block, failure, piece)
                 narrowed = narrow(attempt, len(piece.scenarios), sizes[block.key])
@@ -101,6 +102,25 @@ def revalue_all(
                 )
                 result = ["chunks_computed"]
             counts.update(result)
+
+
+def _task(url: str, scratch: str, calibrated: dict[str, Calibrated], block: BlockRef, pieces: list[PieceRef]) -> Task:
+    model = calibrated[block.label] if block.model else Calibrated()
+    return f"revalue-{block.label}", (url, block, model.failure, pieces, scratch if model.mishap else "")
+
+
+def bundle_task(url: str, scratch: str, calibrated: dict[str, Calibrated], bundle: Bundle) -> Task:
+    """For `revalue_each`."""
+    tasks = [_task(url, scratch, calibrated, group.ref, pieces) for group, pieces in bundle]
+    return tasks[0][0], tuple(arguments for _, arguments in tasks)
+
+
+def revalue_each(*bundle: tuple[Any, ...]) -> Counter[str]:
+    """The task for a bundle, which holds the arguments of `revalue` several times over."""
+    counts = Counter[str]()
+    for arguments in bundle:
+        counts.update(revalue(*arguments))
+    return counts
 
 
 def _attempt(

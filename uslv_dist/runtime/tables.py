@@ -2,19 +2,16 @@
 
 import math
 import re
-from collections.abc import Iterator
-from itertools import chain
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 import numpy as np
 
 from uslv_dist.arrays import BP
-from uslv_dist.calibration.asset_classes import asset_class_of
 from uslv_dist.market.records import QuoteRecord
 from uslv_dist.pricing.assessment import Assessment
-from uslv_dist.pricing.revalue import outside_smile
 from uslv_dist.runtime.assembly import Assembly
-from uslv_dist.runtime.plan import Plan, TradeGroup
+from uslv_dist.runtime.plan import Plan
 from uslv_dist.runtime.routing import Role
 from uslv_dist.runtime.tasks import Calibrated
 from uslv_dist.store.cube import CubeWriter
@@ -39,52 +36,49 @@ def calibration_rows(plan: Plan, calibrated: dict[str, Calibrated]) -> list[tupl
 
 
 def write_trades(assembly: Assembly, calibrated: dict[str, Calibrated]) -> None:
-    plan, writer, positions = assembly.plan, assembly.writer, assembly.inputs.positions
-    statuses, reasons = [p.status for p in positions], [p.reason for p in positions]
-    labels = [""] * len(positions)
-    for group in plan.groups:
-        for trade in np.unique(group.trades[group.roles == Role.MAIN]).tolist() if group.ref.settings else ():
-            labels[trade] = "; ".join(sorted({*filter(None, labels[trade].split("; ")), group.ref.label}))
-    assessed = ((trade, warning) for trade, warnings in assembly.warnings.items() for warning in _once(warnings))
-    for trade, warning in chain(*map(_warnings, plan.groups), assessed):
-        if warning not in reasons[trade]:
-            reasons[trade] = "; ".join(filter(None, [reasons[trade], warning]))
+    plan, writer, labels = assembly.plan, assembly.writer, assembly.inputs.positions.labels
+    statuses, reasons = labels["status"].copy(), labels["reason"].copy()
+    with_warning = lru_cache(maxsize=1024)(_with_warning)  # so that trades which hear the same share one text
+    for place in plan.summing_order:
+        for warning, trades in plan.groups[place].cut.warnings(plan.inputs).items():
+            reasons[trades] = [with_warning(reason, warning) for reason in reasons[trades]]
+    for trade, warnings in assembly.warnings.items():
+        reasons[trade] = reduce(_with_warning, _once(warnings), reasons[trade])
     for trade, reason in assembly.base_reasons.items():
         statuses[trade], reasons[trade] = "failed", reason
-    writer.put("trade", ("trade",), [p.trade_id for p in positions])
-    for name in ("portfolio", "product", "underlying", "model", "currency"):
-        writer.put(f"trade_{name}", ("trade",), [getattr(p, name) for p in positions])
-    if any(p.netting_set or p.counterparty for p in positions):
-        for name in ("netting_set", "counterparty"):
-            writer.put(f"trade_{name}", ("trade",), [getattr(p, name) for p in positions])
-    for name, column in (("status", statuses), ("reason", reasons), ("calibration", labels)):
+    writer.put("trade", ("trade",), labels["trade_id"])
+    names = ["portfolio", "product", "underlying", "model", "currency"]
+    if any(labels["netting_set"]) or any(labels["counterparty"]):
+        names += ["netting_set", "counterparty"]
+    for name in names:
+        writer.put(f"trade_{name}", ("trade",), labels[name])
+    for name, column in (("status", statuses), ("reason", reasons), ("calibration", _calibrations(plan))):
         writer.put(f"trade_{name}", ("trade",), column)
     writer.put("trade_fit_error", ("trade",), np.where(np.isnan(assembly.base), np.nan, assembly.fit_errors))
+
+
+def _with_warning(reason: str, warning: str) -> str:
+    return reason if warning in reason else "; ".join(filter(None, [reason, warning]))
+
+
+def _calibrations(plan: Plan) -> np.ndarray:
+    """By trade: the models on which its parts are mainly valued."""
+
+    @cache
+    def with_label(labels: str, label: str) -> str:
+        return "; ".join(sorted({*filter(None, labels.split("; ")), label}))
+
+    by_trade = np.full(len(plan.inputs.positions), "", object)
+    for group in (group for group in plan.groups if group.ref.settings):
+        trades = group.trades[group.roles == Role.MAIN]
+        by_trade[trades] = [with_label(labels, group.ref.label) for labels in by_trade[trades]]
+    return by_trade
 
 
 def _once(warnings: list[str]) -> list[str]:
     """A trade that is blended between two rungs hears much the same from both, but for the figures."""
     each = (one for joined in warnings for one in joined.split(Assessment.SEPARATOR))
     return list({re.sub(r"[-+\d.,]", "", warning): warning for warning in each}.values())
-
-
-def _warnings(group: TradeGroup) -> Iterator[tuple[int, str]]:
-    """Those that need no valuation."""
-    settings, block, market = group.ref.settings, group.block, group.exposure.market
-    if settings is None:
-        return
-    for trade in group.trades[outside_smile(block, market) & (group.roles != Role.CORRECTION)].tolist():
-        yield trade, "its strike is outside the quoted smile, which is extrapolated"
-    has_formula = np.concatenate([table.by_formula for table in block.tables])
-    on_chain = ~(has_formula & (settings.europeans == "market"))
-    first = settings.earliest_expiry(rates=market.models_curve)
-    times = block.first_exercise
-    for trade in group.trades[on_chain & (times < first - 0.02)].tolist():
-        yield trade, "can be exercised before the model's first_expiry, where no smile is fitted"
-    for trade in group.trades[
-        on_chain & (times > 0) & (times < asset_class_of(market).unquoted_until(market))
-    ].tolist():
-        yield trade, "expires well before the first quoted expiry, so its smile is the model's own"
 
 
 def write_models(writer: CubeWriter, plan: Plan, calibrated: dict[str, Calibrated]) -> None:

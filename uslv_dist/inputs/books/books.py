@@ -1,23 +1,35 @@
 """A job's book: one file or several, each a table, an ORE portfolio or FpML."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 
+import numpy as np
+
+from uslv_dist.arrays import Ints
 from uslv_dist.errors import Problem
+from uslv_dist.inputs.books import run_cuts
+from uslv_dist.inputs.books.book import BOOKED_LABELS, Book, BookFile
 from uslv_dist.inputs.books.fpml.document import fpml_trades, is_fpml
 from uslv_dist.inputs.books.market_finder import MarketFinder
 from uslv_dist.inputs.books.ore.portfolio import is_ore_portfolio, ore_trades
 from uslv_dist.inputs.books.positions import Position, Resolver
-from uslv_dist.inputs.books.table_book import count_rows, read_table_book
+from uslv_dist.inputs.books.runs import HeldRun, Parts, ResolvedRun, TableRun
+from uslv_dist.inputs.books.table_book import TableBook, count_rows
 from uslv_dist.inputs.books.xml_trades import XmlTrade, position_of
 from uslv_dist.inputs.files import Files
 from uslv_dist.inputs.findings import refuse
 from uslv_dist.inputs.spec_types import Books, Source, listed
+from uslv_dist.inputs.tables.cell_columns import objects
+from uslv_dist.inputs.tables.table import UnclearFileError
 from uslv_dist.inputs.xml_files import is_xml, read_xml
 from uslv_dist.market import Market
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.risk.portfolios import TOTAL
 
 _REPEATS_LISTED = 20
+
+ResolveRuns = Callable[[TableRun, list[Ints]], Iterable[ResolvedRun]]
+"""(a large table, the places in it of each run's trades) → the runs, whose parts need not be held."""
 
 
 def count_trades(files: Files, books: Books) -> int:
@@ -37,20 +49,52 @@ def read_books(
     models: Mapping[str, ModelSettings],
     lists_cashflows: bool,
     ore_names: Mapping[str, str | None],
-) -> list[Position]:
-    """A market of None could not be read. `ore_names` are what ORE calls the spot markets, where the job says."""
+    resolve_runs: ResolveRuns | None = None,
+) -> Book:
+    """A market of None could not be read. `ore_names` are what ORE calls the spot markets, where the job says.
+
+    Without `resolve_runs`, even a large book is resolved here and held whole.
+    """
     finder = MarketFinder(markets, ore_names)
     resolver = Resolver(finder.markets, models, lists_cashflows)
-    by_file: list[tuple[str, list[Position]]] = []
+    by_file: list[BookFile] = []
     for source in listed(books):
         with files.findings.collecting():
+            first, name = sum(len(file.whole.trades) for file in by_file), _name(source)
             if isinstance(source, str) and is_xml(files, source):
-                positions = _read_xml_book(files, source, finder, resolver)
+                file = _held(name, _read_xml_book(files, source, finder, resolver), first, finder.markets)
             else:
-                positions = read_table_book(files, source, markets, models, lists_cashflows)
-            by_file.append((_name(source), _with_prefix(positions, files.format_of(_name(source)).id_prefix)))
+                table = TableBook(files, source, markets, models, first, lists_cashflows)
+                file = BookFile(name, table.whole, table.labels, _resolve_table(files, table, resolve_runs))
+            if prefix := files.format_of(name).id_prefix:
+                file.labels["trade_id"] = prefix + file.labels["trade_id"]
+            by_file.append(file)
     files.findings.problems += _shared_ids(by_file)[:_REPEATS_LISTED]
-    return [position for _, positions in by_file for position in positions]
+    return Book(by_file)
+
+
+def _resolve_table(files: Files, table: TableBook, resolve_runs: ResolveRuns | None) -> list[ResolvedRun]:
+    whole = table.whole
+    if whole.trades[-1] < run_cuts.RUN_TRADES:
+        runs = [whole.resolve()]
+    elif files.findings.problems or table.problems:  # the job will be refused, so only its trades' faults matter
+        runs = [replace(whole.take(places).resolve(), parts=Parts()) for places in run_cuts.cut_into_runs(whole)]
+    elif resolve_runs is None:
+        runs = [whole.take(places).resolve() for places in run_cuts.cut_into_runs(whole)]
+    else:
+        runs = list(resolve_runs(whole, run_cuts.cut_into_runs(whole)))
+    for account in (run.account for run in runs if run.account):
+        table.account.absorb(account)
+    if doubts := dict(run.doubt for run in runs if run.doubt):
+        raise UnclearFileError(doubts[min(doubts)])
+    files.findings.problems += table.problems
+    return runs
+
+
+def _held(name: str, positions: list[Position], first: int, markets: Mapping[str, Market]) -> BookFile:
+    whole = HeldRun(first + np.arange(len(positions)), positions)
+    labels = {label: objects(getattr(position, label) for position in positions) for label in BOOKED_LABELS}
+    return BookFile(name, whole, labels, [whole.resolve(markets)])
 
 
 def _name(source: Source) -> str:
@@ -88,18 +132,12 @@ def _read_xml_book(files: Files, name: str, finder: MarketFinder, resolver: Reso
     return [position_of(trade, finder, resolver, files.as_of) for trade in trades]
 
 
-def _with_prefix(positions: list[Position], prefix: str | None) -> list[Position]:
-    for position in positions if prefix else ():
-        position.trade_id = f"{prefix}{position.trade_id}"
-    return positions
-
-
-def _shared_ids(by_file: list[tuple[str, list[Position]]]) -> list[Problem]:
+def _shared_ids(by_file: list[BookFile]) -> list[Problem]:
     """A trade that is in two files would be counted twice."""
     seen: dict[str, str] = {}
     problems = []
-    for name, positions in by_file if len(by_file) > 1 else ():
-        ids = dict.fromkeys((position.trade_id for position in positions if position.trade_id), name)
+    for file in by_file if len(by_file) > 1 else ():
+        name, ids = file.name, dict.fromkeys(filter(None, file.labels["trade_id"]), file.name)
         remedy = f'Remove one, or if they are different trades set id_prefix under [files."{name}"]'
         problems += [Problem(f"the id {one!r} is also in {seen[one]}", remedy, name) for one in ids if one in seen]
         seen = ids | seen

@@ -75,6 +75,11 @@ class BookLayout:
         unit = table.units.get(table.keys.index("notional"))
         return cls(headers, likely_terms, synonyms, TellingLabels(table, unknown), unit.currency if unit else "")
 
+    def places_of_terms(self, table: Table) -> list[int]:
+        """The columns, besides `LABELS`, in which a cell can make a difference to its trade."""
+        own = (table.place(header.name) or 0 for _, header in self.headers)
+        return sorted({*own, *self.likely_terms, *self.synonyms, *self.labels.places})
+
 
 def is_likely_header(cells: list[Cell]) -> bool:
     """Of a book under other names, so that the message can say which to map."""

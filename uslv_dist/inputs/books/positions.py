@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from uslv_dist.arrays import Ints
 from uslv_dist.calibration.asset_classes import asset_class_of
-from uslv_dist.contracts.part import Part
+from uslv_dist.contracts.part import Part, Table
 from uslv_dist.market import Market
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing.pricer import can_be_priced
@@ -24,6 +25,17 @@ class Booked(NamedTuple):
 
 class Placed(NamedTuple):
     part: Part
+    market: str
+    model: str
+
+
+class PlacedTable(NamedTuple):
+    """Parts of one kind, on one market and model."""
+
+    kind: type[Part]
+    table: Table
+    trades: Ints
+    """By part."""
     market: str
     model: str
 
@@ -83,16 +95,24 @@ class Resolver:
         warnings: list[str] = []
         cashflows: list[tuple[str, Cashflow]] = []
         for product, name, model in booked:
-            market = self._markets[name]
-            context = Context(market, self._shared[name], warnings, [] if self._lists_cashflows else None)
+            context = Context(self._markets[name], self._shared[name], warnings, [] if self._lists_cashflows else None)
             for part in product.contract(context):
-                self._check_part(product, part, market, model)
+                self._check_part(product, part, name, model)
                 parts.append(Placed(part, name, model))
             cashflows += [(name, cashflow) for cashflow in context.cashflows or ()]
         return Resolved(tuple(parts), warnings, tuple(cashflows))
 
-    def _check_part(self, product: Product[Any], part: Part, market: Market, model: str) -> None:
+    def context(self, market: str) -> Context[Any]:
+        """For one product alone."""
+        return Context(self._markets[market], self._shared[market])
+
+    def objection_to(self, name: str, model: str) -> str | None:
+        """Why a market cannot have this model, if it cannot."""
+        return asset_class_of(self._markets[name]).objection_to(self._models[model])
+
+    def _check_part(self, product: Product[Any], part: Part, name: str, model: str) -> None:
+        market = self._markets[name]
         if not can_be_priced(part, market):
             raise TradeError(f"nothing can price the {type(part).__name__} of a {product.name} on {market.name}")
-        if part.needs == "model" and (objection := asset_class_of(market).objection_to(self._models[model])):
+        if part.needs == "model" and (objection := self.objection_to(name, model)):
             raise TradeError(objection)

@@ -5,17 +5,20 @@ if the values that can only be percentages are as many as the plain decimals. If
 percent, and none of its bare values is taken.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
 from uslv_dist.inputs.books.terms import items_of, split_step
 from uslv_dist.inputs.tables.cells import Cell
 from uslv_dist.inputs.tables.table import LARGEST_RATE, Table
+from uslv_dist.market import Market
+from uslv_dist.products.columns import Holds, Words
 
 _FAR_ABOVE, _FAR_BELOW = 0.15, -0.05
 """A rate this far above its market's level, or below this, is hardly a decimal."""
 _WIDE_SPREAD, _IMPLAUSIBLE_SPREAD = 0.03, 0.1
+_LEVEL_YEARS = 5.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,30 @@ def bare_values(table: Table, cell: Cell) -> Iterator[float]:
                 yield value
 
 
+class BareRates:
+    """The bare rates in a table's cells, each beside its market's level."""
+
+    def __init__(self, table: Table, markets: Mapping[str, Market]) -> None:
+        """`markets` are keyed by every spelling of their names."""
+        self._table, self._markets = table, markets
+        self._found: dict[tuple[Cell, str], list[BareRate]] = {}
+        self._levels: dict[str, float] = {}
+
+    def of(self, cell: Cell, market: str, holds: Holds | Words) -> list[BareRate]:
+        is_spread = holds in (Holds.SPREAD, Holds.SPREADS)
+        if (key := (cell, "" if is_spread else market)) not in self._found:
+            level = None if is_spread else self._level(market)
+            known = is_spread or level is not None
+            self._found[key] = [BareRate(value, level) for value in bare_values(self._table, cell) if known]
+        return self._found[key]
+
+    def _level(self, name: str) -> float | None:
+        market = self._markets.get(name) or self._markets.get(name.lower())
+        if market is not None and name not in self._levels:
+            self._levels[name] = -float(market.curve.log_discount(_LEVEL_YEARS)) / _LEVEL_YEARS
+        return self._levels.get(name)
+
+
 @dataclass(frozen=True)
 class ColumnUnits:
     """How many of a column's bare values can only be percentages, and how many are plainly decimals."""
@@ -58,8 +85,13 @@ class ColumnUnits:
     decimals: int
 
     @classmethod
-    def of(cls, rates: Sequence[BareRate]) -> "ColumnUnits":
-        return cls(sum(rate.hardly_decimal for rate in rates), sum(rate.surely_decimal for rate in rates))
+    def of(cls, rates: Iterable[tuple[BareRate, int]]) -> "ColumnUnits":
+        """Each rate comes with the number of times that it stands in the column."""
+        percentages = decimals = 0
+        for rate, count in rates:
+            percentages += count * rate.hardly_decimal
+            decimals += count * rate.surely_decimal
+        return cls(percentages, decimals)
 
     def refuse(self, rate: BareRate) -> bool:
         if rate.surely_decimal:

@@ -11,9 +11,9 @@ from typing import Any
 from uslv_dist.errors import InputError
 from uslv_dist.inputs.books.layout import BookLayout
 from uslv_dist.inputs.books.positions import Booked
-from uslv_dist.inputs.books.rate_units import BareRate, ColumnUnits, bare_values
+from uslv_dist.inputs.books.rate_units import BareRates, ColumnUnits
 from uslv_dist.inputs.books.terms import DEPENDS_ON_NOTIONAL, RATE_KINDS, Header, read_term, word_key
-from uslv_dist.inputs.tables.cells import Cell, as_text, header_key, is_missing
+from uslv_dist.inputs.tables.cells import Cell, as_text, is_missing
 from uslv_dist.inputs.tables.table import Row, Table, UnclearFileError
 from uslv_dist.market import Market
 from uslv_dist.products.columns import Holds, Steps, Words
@@ -36,7 +36,6 @@ _SAYS_NO = {
     "bullet",
     "default",
 }
-_LEVEL_YEARS = 5.0
 _ZERO = Steps.constant(0.0)
 
 
@@ -82,43 +81,23 @@ def product_of(one: RowTerms, rows: list[RowTerms], booked: list[Booked]) -> Pro
 
 
 class RowReader:
-    def __init__(self, table: Table, layout: BookLayout, markets: Mapping[str, Market]) -> None:
-        """`markets` are keyed by every spelling of their names."""
-        self._table, self._markets = table, markets
+    def __init__(
+        self, table: Table, layout: BookLayout, markets: Mapping[str, Market], units: Mapping[Header, ColumnUnits]
+    ) -> None:
+        """`markets` are keyed by every spelling of their names. `units` are of each column that may hold bare rates."""
+        self._table, self._markets, self._units = table, markets, units
         self._columns = [(column, header, table.place(header.name) or 0) for column, header in layout.headers]
         self._synonyms = [
             (place, Header(as_text(table.header[place])), ours) for place, ours in layout.synonyms.items()
         ]
         self._values: dict[tuple[Header, Holds | Words, Cell], Any] = {}
-        self._bare_rates: dict[tuple[Cell, str], list[BareRate]] = {}
-        self._units: dict[Header, ColumnUnits] = {}
-        self._levels: dict[str, float] = {}
+        self._bare_rates = BareRates(table, markets)
 
     def read(self, row: Row, kind: Kind, market: str, model: str) -> RowTerms:
-        found, own, cells = RowTerms(row, kind, market, model), kind.columns(), row.cells
+        found, cells = RowTerms(row, kind, market, model), row.cells
         for column, header, place in self._columns:
-            if place >= len(cells) or is_missing(cells[place]):
-                continue
-            if column not in own:
-                found.others.append((column, header))
-                continue
-            holds = own[column].holds
-            if column == "roll" and _is_roll_day(row, header):  # extracts use the word for both
-                column, holds = "roll_day", Holds.ROLL_DAY
-            if holds is Holds.MONEY and not kind.notional_is_money:
-                _refuse_a_share(row, header)
-            try:
-                value = self._value(row, header, holds, cells[place])
-            except UnclearFileError:
-                raise
-            except InputError:
-                if not own[column].required and self.is_idle(row, column, cells[place]):
-                    continue
-                raise
-            if found.terms.setdefault(column, value) != value:
-                raise row.error(f"{header.name} contradicts another column that gives the {column}", "Clear one")
-            if holds in RATE_KINDS and not header.unit:
-                self._judge_unit(found, column, header, holds)
+            if place < len(cells) and not is_missing(cells[place]):
+                self._read_cell(found, column, header, cells[place])
         for place, header, columns in self._synonyms:
             if place < len(cells) and not is_missing(cells[place]):
                 self._read_synonym(found, place, header, columns)
@@ -126,12 +105,50 @@ class RowReader:
             del found.terms["cap_strike"], found.terms["floor_strike"]
         return found
 
+    def places_of(self, kind: Kind, wanted: str) -> list[int]:
+        """Where a product may find one of its terms: under our headers, or under their synonyms."""
+        own = [place for column, _, place in self._columns if column == wanted]
+        return own + [place for place, _, columns in self._synonyms if _meant_by(columns, kind) == wanted]
+
+    def read_column(self, row: Row, kind: Kind, market: str, wanted: str) -> RowTerms:
+        """One term alone, from a row that is as wide as the header."""
+        found = RowTerms(row, kind, market, "")
+        for column, header, place in self._columns:
+            if column == wanted and not is_missing(row.cells[place]):
+                self._read_cell(found, column, header, row.cells[place])
+        for place, header, columns in self._synonyms:
+            if _meant_by(columns, kind) == wanted and not is_missing(row.cells[place]):
+                self._read_synonym(found, place, header, columns)
+        return found
+
+    def _read_cell(self, found: RowTerms, column: str, header: Header, cell: Cell) -> None:
+        row, own = found.row, found.kind.columns().get(column)
+        if own is None:
+            found.others.append((column, header))
+            return
+        holds = own.holds
+        if column == "roll" and _is_roll_day(row, header):  # extracts use the word for both
+            column, holds = "roll_day", Holds.ROLL_DAY
+        if holds is Holds.MONEY and not found.kind.notional_is_money:
+            _refuse_a_share(row, header)
+        try:
+            value = self._value(row, header, holds, cell)
+        except UnclearFileError:
+            raise
+        except InputError:
+            if not own.required and self.is_idle(row, column, cell):
+                return
+            raise
+        earlier = found.terms.setdefault(column, value)
+        if earlier is not value and earlier != value:
+            raise row.error(f"{header.name} contradicts another column that gives the {column}", "Clear one")
+        if holds in RATE_KINDS and not header.unit:
+            self._judge_unit(found, header, holds)
+
     def _read_synonym(self, found: RowTerms, place: int, header: Header, columns: tuple[str, ...]) -> None:
         """Only where our own column is blank. Otherwise the cell is left to be judged as any unknown one is."""
         own, cell = found.kind.columns(), found.row.cells[place]
-        column = next((name for name in columns if name in own), None)
-        if column == "expiry" and "end" in own and own["end"].required and "exercise_style" not in own:
-            column = "end"  # a swap or a cap expires when it ends
+        column = _meant_by(columns, found.kind)
         if column is None or column in found.terms or says_nothing(found.row, cell):
             return
         holds = own[column].holds
@@ -146,7 +163,7 @@ class RowReader:
         found.terms[column] = value
         found.borrowed += (place,)
         if holds in RATE_KINDS:
-            self._judge_unit(found, column, header, holds)
+            self._judge_unit(found, header, holds)
 
     def _value(self, row: Row, header: Header, holds: Holds | Words, cell: Cell) -> Any:
         """Books repeat their dates and words, so each is parsed once."""
@@ -185,11 +202,11 @@ class RowReader:
                     return True
         return False
 
-    def _judge_unit(self, found: RowTerms, column: str, header: Header, holds: Holds | Words) -> None:
+    def _judge_unit(self, found: RowTerms, header: Header, holds: Holds | Words) -> None:
         row = found.row
-        for rate in self._bare(row.cell(header.name), found.market, holds):
-            if header not in self._units:
-                self._units[header] = self._units_of_column(column, header)
+        for rate in self._bare_rates.of(row.cell(header.name), found.market, holds):
+            if rate.surely_decimal and not self._units[header].refuse(rate):
+                continue
             as_read = f"{header.name} {rate.value:g} would be a rate of {100 * rate.value:g}%"
             if self._units[header].refuse(rate):
                 remedy = f"Write {rate.value:g}% or {100 * rate.value:g}%, or end the column's name in _pct"
@@ -197,32 +214,14 @@ class RowReader:
             if rate.hardly_decimal:
                 found.warnings.append(f"{as_read}, and is taken as that, as the rest of its column is in decimals")
 
-    def _bare(self, cell: Cell, market: str, holds: Holds | Words) -> list[BareRate]:
-        is_spread = holds in (Holds.SPREAD, Holds.SPREADS)
-        if (key := (cell, "" if is_spread else market)) not in self._bare_rates:
-            level = None if is_spread else self._level(market)
-            known = is_spread or level is not None
-            self._bare_rates[key] = [BareRate(value, level) for value in bare_values(self._table, cell) if known]
-        return self._bare_rates[key]
 
-    def _level(self, name: str) -> float | None:
-        market = self._markets.get(name) or self._markets.get(name.lower())
-        if market is not None and name not in self._levels:
-            self._levels[name] = -float(market.curve.log_discount(_LEVEL_YEARS)) / _LEVEL_YEARS
-        return self._levels.get(name)
-
-    def _units_of_column(self, column: str, header: Header) -> ColumnUnits:
-        """Only rows whose product holds a rate in this column count: an equity option's strike does not."""
-        rate_kinds = {
-            header_key(name): kind.columns()[column].holds
-            for name, kind in PRODUCTS.items()
-            if column in kind.columns() and kind.columns()[column].holds in RATE_KINDS
-        }
-        rates = []
-        for row in self._table:
-            if holds := rate_kinds.get(header_key(row.cell("product"))):
-                rates += self._bare(row.cell(header.name), row.text("underlying"), holds)
-        return ColumnUnits.of(rates)
+def _meant_by(columns: tuple[str, ...], kind: Kind) -> str | None:
+    """Which of the columns that a synonym can stand for it is, in a product."""
+    own = kind.columns()
+    column = next((name for name in columns if name in own), None)
+    if column == "expiry" and "end" in own and own["end"].required and "exercise_style" not in own:
+        return "end"  # a swap or a cap expires when it ends
+    return column
 
 
 def _is_roll_day(row: Row, header: Header) -> bool:

@@ -1,31 +1,30 @@
-"""A book that is a table: its rows into trades. A bad trade fails alone."""
+"""A book that is a table: its cells by column, its rows by trade, and what only the whole table can show."""
 
-import gc
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
 
-from uslv_dist.errors import InputError, Problem
-from uslv_dist.inputs.books.layout import BookLayout, check_required, is_likely_header
-from uslv_dist.inputs.books.positions import DEFAULT_MODEL, Booked, Position, Resolver
-from uslv_dist.inputs.books.rows import RowReader, RowTerms, product_of, products_of
-from uslv_dist.inputs.books.unknown_cells import UnknownCells
+import numpy as np
+
+from uslv_dist.arrays import Ints, offsets_of
+from uslv_dist.errors import Problem
+from uslv_dist.inputs.books.layout import LABELS, BookLayout, check_required, is_likely_header
+from uslv_dist.inputs.books.rate_units import BareRate, BareRates, ColumnUnits
+from uslv_dist.inputs.books.runs import TableRun, collector_paused
+from uslv_dist.inputs.books.terms import RATE_KINDS, Header
+from uslv_dist.inputs.books.trade_reader import BookTerms, by_spelling, portfolio_of
 from uslv_dist.inputs.files import Files
 from uslv_dist.inputs.findings import refuse
 from uslv_dist.inputs.spec_types import Source
-from uslv_dist.inputs.tables.cells import as_text, header_key
+from uslv_dist.inputs.tables.cell_columns import CellColumn, CellColumns
+from uslv_dist.inputs.tables.cells import Cell, as_text, header_key, is_missing
 from uslv_dist.inputs.tables.sources import measure_table
-from uslv_dist.inputs.tables.table import NoHeaderError, Row, Table, UnclearFileError, read_table, renamed, with_columns
-from uslv_dist.inputs.validation import nearest
+from uslv_dist.inputs.tables.table import NoHeaderError, Table, read_table, renamed, with_columns
 from uslv_dist.market import Market
 from uslv_dist.models.settings import ModelSettings
-from uslv_dist.products.product import PRODUCTS, TradeError
+from uslv_dist.products.product import PRODUCTS
 from uslv_dist.risk.portfolios import TOTAL
 
 _is_header = with_columns(["trade_id"], ["product", "underlying", "notional"])
 _NEEDS = "the columns trade_id, product, underlying and notional"
-_SIGNS = {"$": "USD CAD AUD NZD HKD SGD MXN", "€": "EUR", "£": "GBP", "¥": "JPY CNY CNH"}
 
 
 def count_rows(files: Files, source: Source) -> int:
@@ -33,176 +32,107 @@ def count_rows(files: Files, source: Source) -> int:
     return measure_table(files, source, "book", renamed(files, source, "book", _is_header)).row_count
 
 
-def read_table_book(
-    files: Files,
-    source: Source,
-    markets: Mapping[str, Market | None],
-    models: Mapping[str, ModelSettings],
-    lists_cashflows: bool = False,
-) -> list[Position]:
-    """A market of None could not be read; its trades are checked as far as they can be."""
+class TableBook:
+    """Its trades are numbered from `first`, and none is resolved yet. A market of None could not be read."""
+
+    def __init__(
+        self,
+        files: Files,
+        source: Source,
+        markets: Mapping[str, Market | None],
+        models: Mapping[str, ModelSettings],
+        first: int,
+        lists_cashflows: bool,
+    ) -> None:
+        with collector_paused():
+            table = _read(files, source)
+            layout = BookLayout.of(table)
+            if not table.rows:
+                raise refuse("the book is empty: there are no rows under the header", "Add a trade", table.name)
+            labels = [place for place in map(table.place, LABELS) if place is not None]
+            self._cells = CellColumns.of(table, [*labels, *layout.places_of_terms(table)])
+            self._table, self.account = table.without_rows(), table.account
+            table.rows = []
+        self.problems: list[Problem] = []
+        """Those that stop the job."""
+        portfolios = self._portfolios()
+        ids = self._column("trade_id").map(as_text)
+        offsets, rows = self._rows_by_trade(ids)
+        first_rows = rows[offsets[:-1]]
+        self.labels = {"trade_id": ids[first_rows], "portfolio": portfolios[first_rows]}
+        """By trade: those that need no resolving."""
+        for name in ("netting_set", "counterparty"):
+            self.labels[name] = self._column(name).map(_label)[first_rows]
+        terms = BookTerms(self._table, layout, self._units(layout, markets), markets, models)
+        self.whole = TableRun(first + np.arange(len(first_rows)), terms, self._cells, offsets, rows, lists_cashflows)
+
+    def _column(self, name: str) -> CellColumn:
+        return self._cells.at(self._table.place(name))
+
+    def _problem(self, message: str, remedy: str, row: int) -> None:
+        self.problems.append(Problem(message, remedy, self._table.name, int(self._cells.numbers[row])))
+
+    def _portfolios(self) -> np.ndarray:
+        """By row."""
+        column = self._column("portfolio")
+        is_total = column.map(lambda cell: portfolio_of(cell).partition("/")[0] == TOTAL)
+        for row in np.flatnonzero(is_total).tolist():
+            self._problem(f"portfolio {TOTAL} is the name of the total", "Rename it", row)
+        return column.map(portfolio_of)
+
+    def _rows_by_trade(self, ids: np.ndarray) -> tuple[Ints, Ints]:
+        """Rows that share an id and differ in `leg` are one trade. Trade `i` has `rows[offsets[i]:offsets[i + 1]]`."""
+        names, codes = CellColumn.of(ids.tolist())
+        rows, counts = np.argsort(codes, kind="stable"), np.bincount(codes)
+        offsets, legs = offsets_of(counts), self._column("leg").map(_label)
+        is_boundary = np.zeros(len(rows) + 1, bool)
+        is_boundary[offsets] = True
+        for code in np.flatnonzero((counts > 1) | (names == "")).tolist():
+            own = rows[offsets[code] : offsets[code + 1]]
+            if not names[code]:
+                for row in own.tolist():
+                    self._problem("trade_id is missing", "Fill it in, or delete the row", row)
+            elif len(set(legs[own]) - {""}) < len(own):
+                listed = ", ".join(map(str, self._cells.numbers[own[:20]]))
+                remedy = "Give each trade its own id, or each of a trade's rows its own leg"
+                self._problem(f"trade_id {names[code]!r} repeats, in rows {listed}", remedy, own[1])
+            else:
+                continue
+            is_boundary[offsets[code] : offsets[code + 1]] = True  # so that each row's own faults are listed too
+        return np.flatnonzero(is_boundary), rows
+
+    def _units(self, layout: BookLayout, markets: Mapping[str, Market | None]) -> dict[Header, ColumnUnits]:
+        """Of each column that may hold bare rates, under our header or under a synonym."""
+        table = self._table.without_rows()
+        bare = BareRates(table, by_spelling(markets))
+        columns = [(column, header, table.place(header.name)) for column, header in layout.headers if not header.unit]
+        columns += [(ours[0], Header(as_text(table.header[place])), place) for place, ours in layout.synonyms.items()]
+        return {header: ColumnUnits.of(self._bare_rates(column, place, bare)) for column, header, place in columns}
+
+    def _bare_rates(self, column: str, place: int | None, bare: BareRates) -> Iterator[tuple[BareRate, int]]:
+        """Only rows whose product holds a rate in this column count: an equity option's strike does not."""
+        rate_kinds = {
+            header_key(name): kind.columns()[column].holds
+            for name, kind in PRODUCTS.items()
+            if column in kind.columns() and kind.columns()[column].holds in RATE_KINDS
+        }
+        if not rate_kinds:
+            return
+        places = [self._table.place("product"), self._table.place("underlying"), place]
+        firsts, sets = self._cells.alike(np.arange(len(self._cells)), places)
+        cells = (one.distinct[one.codes[firsts]] for one in map(self._cells.at, places))
+        for product, underlying, cell, count in zip(*cells, np.bincount(sets).tolist(), strict=True):
+            if holds := rate_kinds.get(header_key(product)):
+                yield from ((rate, count) for rate in bare.of(cell, as_text(underlying), holds))
+
+
+def _label(cell: Cell) -> str:
+    return "" if is_missing(cell) else as_text(cell)
+
+
+def _read(files: Files, source: Source) -> Table:
     try:
-        table = read_table(files, source, "book", _is_header, _NEEDS)
+        return read_table(files, source, "book", _is_header, _NEEDS)
     except NoHeaderError:
         check_required(read_table(files, source, "book", is_likely_header, _NEEDS))
         raise
-    reader = _TradeReader(table, markets, models, lists_cashflows)
-    if not table.rows:
-        raise refuse("the book is empty: there are no rows under the header", "Add a trade", table.name)
-    with _collector_paused():
-        trades, problems = _rows_by_trade(table)
-        positions = [reader.position(rows) for rows in trades]
-    files.findings.problems += problems
-    return positions
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Reading makes millions of small objects and no cycles; searching them for some takes a third of the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
-def _portfolio(row: Row) -> str:
-    return "/".join(filter(None, (part.strip() for part in row.text("portfolio").split("/"))))
-
-
-def _rows_by_trade(table: Table) -> tuple[list[list[Row]], list[Problem]]:
-    """Rows that share an id and differ in `leg` are one trade. The problems are those that stop the job."""
-    by_id: dict[str, list[Row]] = defaultdict(list)
-    problems = []
-    for row in table:
-        by_id[row.text("trade_id")].append(row)
-        if _portfolio(row).partition("/")[0] == TOTAL:
-            problems.append(Problem(f"portfolio {TOTAL} is the name of the total", "Rename it", table.name, row.number))
-    trades = []
-    for name, rows in by_id.items():
-        if not name:
-            problems += [
-                Problem("trade_id is missing", "Fill it in, or delete the row", table.name, r.number) for r in rows
-            ]
-        elif len(rows) > 1 and len({row.text("leg") for row in rows if row.filled("leg")}) < len(rows):
-            message = f"trade_id {name!r} repeats, in rows {', '.join(str(row.number) for row in rows[:20])}"
-            remedy = "Give each trade its own id, or each of a trade's rows its own leg"
-            problems.append(Problem(message, remedy, table.name, rows[1].number))
-        else:
-            trades.append(rows)
-            continue
-        trades += [[row] for row in rows]  # so that their own faults are listed too
-    return trades, problems
-
-
-class _TradeReader:
-    def __init__(
-        self,
-        table: Table,
-        markets: Mapping[str, Market | None],
-        models: Mapping[str, ModelSettings],
-        lists_cashflows: bool,
-    ) -> None:
-        self._table, self._layout = table, BookLayout.of(table)
-        self._markets = {name: market for name, market in markets.items() if market is not None}
-        self._market_names = {name.lower(): name for name in markets} | {name: name for name in markets}
-        self._model_names = {name.lower(): name for name in models} | {name: name for name in models}
-        self._product_names = {header_key(name): name for name in PRODUCTS}
-        spelt = {
-            spelling: self._markets[name] for spelling, name in self._market_names.items() if name in self._markets
-        }
-        self._rows, self._resolver = (
-            RowReader(table, self._layout, spelt),
-            Resolver(self._markets, models, lists_cashflows),
-        )
-
-    def position(self, rows: list[Row]) -> Position:
-        first = rows[0]
-        model = first.text("model") if first.filled("model") else DEFAULT_MODEL
-        position = Position(
-            first.text("trade_id"), _portfolio(first), first.text("product"), first.text("underlying"), model
-        )
-        position.netting_set, position.counterparty = (
-            first.text(label) if first.filled(label) else "" for label in ("netting_set", "counterparty")
-        )
-        try:
-            self._fill(position, rows)
-        except UnclearFileError:
-            raise
-        except InputError as error:
-            position.reason = str(error)
-        except TradeError as error:
-            position.reason = str(first.error(str(error)))
-        return position
-
-    def _fill(self, position: Position, rows: list[Row]) -> None:
-        found = [self._read_row(row, position, is_first=row is rows[0]) for row in rows]
-        if len(rows) > 1:
-            position.product = "+".join(dict.fromkeys(one.kind.name for one in found))
-            if len({_portfolio(row) for row in rows if row.filled("portfolio")} | {position.portfolio}) > 1:
-                raise TradeError("its legs are in different portfolios. Give the first leg's portfolio to all")
-        try:
-            booked = products_of(found)
-        except TradeError as error:
-            raise TradeError(f"{error}{self._likely_columns(found)}") from None
-        self._check_other_columns(found, booked)
-        if not all(one.market in self._markets for one in found):
-            position.status = "ok"  # the job is refused for its market
-            return
-        resolved = self._resolver.resolve(booked)
-        for one in found:
-            if self._layout.labels and resolved.parts:
-                self._layout.labels.check(one, self._markets[one.market])
-            if self._layout.notional_currency and one.kind.notional_is_money:
-                self._check_notional_currency(one)
-            resolved.warnings.extend(one.warnings)
-        if self._layout.likely_terms:
-            UnknownCells(self._rows, self._resolver, self._markets, found, resolved).check(self._layout.likely_terms)
-        position.take(resolved)
-
-    def _likely_columns(self, found: list[RowTerms]) -> str:
-        """For a trade that lacks a term, the unknown headers that may hold it."""
-        mappings = {
-            f'"{as_text(self._table.header[place])}" = "{column}"': None
-            for one in found
-            for column, (_, required) in one.kind.columns().items()
-            for place, term in self._layout.likely_terms.items()
-            if required and column not in one.terms and column in term.columns and one.row.filled(place)
-        }
-        setting = f'columns = {{ {", ".join(mappings)} }} under [files."{self._table.name}"]'
-        return f", or if it has another header, set {setting}" if mappings else ""
-
-    def _check_notional_currency(self, one: RowTerms) -> None:
-        named, currency = self._layout.notional_currency, self._markets[one.market].currency
-        if len(currency) == 3 and currency not in _SIGNS.get(named, named).split():
-            message = f"the notionals are given in {named}, and {one.market} is in {currency}"
-            raise one.row.error(message, "Give each in its market's currency, and take the currency out of the unit")
-
-    def _read_row(self, row: Row, position: Position, is_first: bool) -> RowTerms:
-        """A trade takes its labels from its first row, each as soon as it is known to be good."""
-        labelled = position if is_first else replace(position)
-        row.check_width()
-        labelled.underlying = market = self._known(row, "underlying", row.text("underlying"), self._market_names)
-        labelled.currency = self._markets[market].currency if market in self._markets else ""
-        labelled.product = row.choice("product", self._product_names)
-        labelled.model = self._known(
-            row, "model", row.text("model") if row.filled("model") else position.model, self._model_names
-        )
-        kind = PRODUCTS[labelled.product]
-        if market in self._markets:
-            self._resolver.check_market(kind, market)
-        return self._rows.read(row, kind, market, labelled.model)
-
-    @staticmethod
-    def _known(row: Row, column: str, name: str, known: dict[str, str]) -> str:
-        found = known.get(name) or known.get(name.lower())
-        if found is None:
-            raise row.error(f"{column} {name!r} is not in the job", nearest(name, known.values()))
-        return found
-
-    def _check_other_columns(self, found: list[RowTerms], booked: list[Booked]) -> None:
-        for one in found:
-            if one.others:
-                self._rows.check_other_columns(one, product_of(one, found, booked))

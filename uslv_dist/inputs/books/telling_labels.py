@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, cast
 
 from uslv_dist.errors import InputError
-from uslv_dist.inputs.tables.cells import as_text, header_key
+from uslv_dist.inputs.tables.cells import Cell, as_text, header_key
 from uslv_dist.inputs.tables.table import Table
 from uslv_dist.inputs.tables.units import unit_of
 from uslv_dist.market import Market
@@ -59,6 +59,14 @@ class TellingLabels:
 
     def __bool__(self) -> bool:
         return bool(self._watched)
+
+    @property
+    def places(self) -> list[int]:
+        return [place for place, _, _ in self._watched]
+
+    def tell_of(self, cells: list[Cell]) -> bool:
+        """Whether `check` has anything to look at in this whole row."""
+        return any(cells[place] in telling for place, telling, _ in self._watched)
 
     def check(self, one: "RowTerms", market: Market) -> None:
         """For a row of a trade that has something left to value. It may fail, or gain a warning."""

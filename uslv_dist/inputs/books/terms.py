@@ -98,13 +98,13 @@ def items_of(cell: Cell, spaces: bool = False) -> list[Cell]:
     """The parts of a list in one cell, split at `;` or `|`, or else at spaces."""
     if not isinstance(cell, str):
         return [cell]
-    parts = re.split(r"[;|]", cell) if re.search("[;|]", cell) or not spaces else cell.split()
+    parts = cell.replace("|", ";").split(";") if ";" in cell or "|" in cell or not spaces else cell.split()
     return [part.strip() for part in parts if part.strip()]
 
 
 def split_step(item: Cell) -> tuple[str | None, Cell]:
     """`2027-06-21:5000000` into its date and its value."""
-    if not isinstance(item, str) or not re.search("[:=]", item):
+    if not isinstance(item, str) or (":" not in item and "=" not in item):
         return None, item
     date, *_, value = re.split("[:=]", item)
     return date.strip(), value.strip()

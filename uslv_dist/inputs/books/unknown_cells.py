@@ -16,7 +16,7 @@ from uslv_dist.inputs.books.rows import RowReader, RowTerms, product_of, product
 from uslv_dist.inputs.books.telling_labels import says_when_it_is_set
 from uslv_dist.inputs.books.terms import RATE_KINDS, Header, read_term
 from uslv_dist.inputs.books.unknown_headers import LikelyTerm
-from uslv_dist.inputs.tables.cells import as_text, header_key
+from uslv_dist.inputs.tables.cells import Cell, as_text, header_key
 from uslv_dist.market import Market
 from uslv_dist.products.product import TradeError
 
@@ -44,8 +44,7 @@ class UnknownCells:
     def _makes_no_difference(self, one: RowTerms, place: int, term: LikelyTerm) -> bool:
         row, market, own = one.row, self.markets[one.market], one.kind.columns()
         if term.is_currency:
-            names = [market.currency, market.name, *([market.exchange_rate.foreign] if market.exchange_rate else [])]
-            return header_key(row.cell(place)) in map(header_key, names)
+            return names_its_currency(row.cell(place), market)
         if self._says_what_it_is(one, place):
             return True
         header, readings = Header(as_text(row.table.header[place])), []
@@ -89,6 +88,11 @@ class UnknownCells:
             return bool(abs(value) == abs(one.terms["notional"]))
         parts = self._parts_with(one, column, value)
         return parts is not None and digest(parts) == digest(self.resolved.parts)
+
+
+def names_its_currency(cell: Cell, market: Market) -> bool:
+    names = [market.currency, market.name, *([market.exchange_rate.foreign] if market.exchange_rate else [])]
+    return header_key(cell) in map(header_key, names)
 
 
 def _refusal(one: RowTerms, place: int, term: LikelyTerm) -> InputError:

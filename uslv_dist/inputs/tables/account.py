@@ -33,6 +33,12 @@ class TableAccount:
         elif date.day != date.month:
             self._date_orders["day first" if int(found[1]) == date.day else "month first"] = None
 
+    def absorb(self, other: "TableAccount") -> None:
+        """Add what a reader of some of the rows has made of them."""
+        self.asked_for |= other.asked_for
+        self.decimal_mark = self.decimal_mark or other.decimal_mark
+        self._date_orders |= other._date_orders
+
     def __iter__(self) -> Iterator[str]:
         if self.decimal_mark:
             yield f"decimal {'point' if self.decimal_mark == '.' else 'comma'}"

@@ -42,6 +42,8 @@ _TENOR_PART = re.compile(
     r"(?<!\d)(\d+(?:\.\d+)?)(d(?:ays?)?|w(?:(?:ee)?ks?)?|m(?:onths?|ths?|os?)?|y(?:(?:ea)?rs?)?)(?![a-z])"
 )
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
+_PLAIN_NUMBER = re.compile(r"(-?[0-9]{1,20}(?:\.[0-9]{1,2}|\.[0-9]{4,20})?)(%?)")
+"""Most numbers. With three decimals, the point might group thousands."""
 _SIGNS_AND_SPACES = re.compile(r"(?:\b(?:us|au?|ca?|hk|nz|nt|sg?|r|mx))?\$|[\s€£¥₹₩₽₺₪'’]")
 _CLOCK = re.compile(r"(?<![t ])[t ]+\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d{2}:?\d{2})?$")
 
@@ -104,6 +106,8 @@ def _mark(digits: str) -> str | None:
 
 def decimal_mark_of(text: str) -> str | None:
     """What a cell proves about its file's decimal mark, if it is a number."""
+    if _PLAIN_NUMBER.fullmatch(text):
+        return "." if "." in text else None
     try:
         digits, unit, _ = _digits(text)
         parse_number(text, _mark(digits))
@@ -117,6 +121,8 @@ def decimal_mark_of(text: str) -> str | None:
 @lru_cache(maxsize=1 << 14)
 def parse_number(text: str, decimal: str | None) -> tuple[float, str]:
     """The value and its unit: "%", "bp" or "". `decimal` settles cells such as 1,234."""
+    if plain := _PLAIN_NUMBER.fullmatch(text):
+        return float(plain[1]), plain[2]
     digits, unit, sign = _digits(text)
     mark = _mark(digits)
     if mark is None and not decimal:
@@ -161,6 +167,8 @@ def _date_parts(text: str) -> tuple[list[str], str]:
 
 def date_order_of(text: str) -> str | None:
     """What a cell proves about its file's order of day and month."""
+    if _PLAIN_NUMBER.fullmatch(text):
+        return None
     parts, _ = _date_parts(text)
     if len(parts) == 3 and all(map(str.isdigit, parts)) and len(parts[0]) <= 2 and len(parts[2]) in (2, 4):
         first, second = int(parts[0]), int(parts[1])

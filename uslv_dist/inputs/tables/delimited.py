@@ -19,6 +19,7 @@ from uslv_dist.inputs.tables.rows import (
     clean,
     header_place,
     is_comment,
+    remembering,
 )
 from uslv_dist.inputs.tables.sizes import TableLimit, cell_too_long, row_too_long
 from uslv_dist.limits import MAX_ROW_CHARACTERS, MAX_TABLE_COLUMNS, MAX_TABLE_LINES, MEGABYTE
@@ -103,9 +104,10 @@ def _count_rows(records: Iterator[tuple[int, list[str]]], header_row: int, name:
 
 
 def _cleaned(records: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[Cell]]]:
+    cleaned = remembering(clean)
     for row, texts in records:
         if any(texts):
-            cells: list[Cell] = [clean(text) for text in texts]
+            cells: list[Cell] = list(map(cleaned, texts))
             if any(cells):
                 yield row, cells
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from uslv_dist.inputs.tables.cells import Cell
-from uslv_dist.inputs.tables.rows import HEADER_SEARCH_ROWS, MeasuredTable, is_blank, typed_cells
+from uslv_dist.inputs.tables.rows import HEADER_SEARCH_ROWS, MeasuredTable, is_blank, remembering, typed_cells
 from uslv_dist.inputs.tables.sizes import TableLimit, cell_too_long, too_many_bytes
 from uslv_dist.limits import MAX_CELL_CHARACTERS, MAX_FILE_BYTES, MAX_METADATA_BYTES
 
@@ -33,8 +33,9 @@ def _rows(frame: pd.DataFrame, name: str) -> Iterator[tuple[int, list[Cell]]]:
     if isinstance(frame.columns, pd.MultiIndex):  # as yfinance gives: ("Close", "AAPL")
         titles = tuple(" ".join(map(str, levels)) for levels in titles)
     lines = chain([titles], frame.itertuples(index=False, name=None))
+    shared = remembering(str)
     for row, values in enumerate(lines, 1):
-        cells = typed_cells(values, name, row)
+        cells = [shared(cell) if isinstance(cell, str) else cell for cell in typed_cells(values, name, row)]
         if not is_blank(cells):
             yield row, cells
 

@@ -6,6 +6,7 @@ import numbers
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,11 @@ def clean(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text  # how Excel is told to keep 007
+
+
+def remembering(make: Callable[[str], str]) -> Callable[[str], str]:
+    """For one table. Its cells mostly repeat, and equal ones are then one object, which halves its memory."""
+    return lru_cache(maxsize=1 << 16)(make)
 
 
 def typed_cells(values: Iterable[Any], name: str, row: int) -> list[Cell]:

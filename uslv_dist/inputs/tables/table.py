@@ -1,10 +1,12 @@
 """The one table reader behind every input: finds the header, and reads cells by their column's meaning."""
 
+import copy
 import datetime
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import compress
 from typing import TypeVar
 
 from uslv_dist.errors import InputError, Problem
@@ -131,6 +133,15 @@ class Table:
         self.account.titles = [as_text(cell) for cell in header]
         self.account.asked_for.clear()
 
+    def without_rows(self) -> "Table":
+        """A small copy that reads any of these rows as this table would, and keeps an account of its own."""
+        bare = copy.copy(self)
+        bare.decimal, bare.date_order = self.decimal, self.date_order  # only the whole table shows them
+        bare.files, bare.rows, bare.titles = Files(self.files.folder, self.files.as_of), [], []
+        bare.account = TableAccount(self.account.titles, self.format.decimal)
+        bare._places, bare._dates = {}, {}
+        return bare
+
     def place(self, name: str) -> int | None:
         if name not in self._places:
             key = header_key(name)
@@ -206,12 +217,10 @@ class Table:
         return sum(row.filled(column) for row in self.rows for column in columns)
 
     def _evidence(self, test: Callable[[str], str | None], skip: Collection[str] = ()) -> set[str | None]:
-        texts = {
-            cell
-            for cells in (self.header, *(row.cells for row in self.rows))
-            for key, cell in zip(self.keys, cells, strict=False)
-            if key not in skip
-        }
+        texts: set[Cell] = set()
+        is_evidence = [key not in skip for key in self.keys]
+        for cells in (self.header, *(row.cells for row in self.rows)):
+            texts.update(compress(cells, is_evidence))
         return {test(text) for text in texts if isinstance(text, str)} - {None}
 
     @cached_property

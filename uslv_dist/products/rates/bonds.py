@@ -9,6 +9,7 @@ from typing import Annotated
 
 from uslv_dist.contracts.linear import Payments
 from uslv_dist.contracts.part import Part
+from uslv_dist.market.conventions import Conventions, DayCount
 from uslv_dist.market.flows import Flow, flow_rows
 from uslv_dist.market.rates import RatesMarket
 from uslv_dist.products.columns import POSITIONS, Holds, Steps, Words
@@ -65,7 +66,8 @@ class Bond(BondTerms):
     def parts(self, context: RatesContext) -> list[Part]:
         return self._held(self._leg(self.units, context), context)
 
-    def _leg(self, notional: float, context: RatesContext) -> Leg:
+    def rules(self, context: RatesContext) -> tuple[Conventions, DayCount, bool]:
+        """What it does where its row is silent, its day count, and whether that counts actual days."""
         conventions = context.market.conventions
         day_count = self.day_count or conventions.fixed_day_count
         day_count = "ACT/ACT-ICMA" if day_count == "ACT/ACT" else day_count
@@ -73,6 +75,10 @@ class Bond(BondTerms):
         usual = conventions.model_copy(
             update={"payment_lag": 0, "roll": conventions.roll if counts_days else "following"}
         )
+        return usual, day_count, counts_days
+
+    def _leg(self, notional: float, context: RatesContext) -> Leg:
+        usual, day_count, counts_days = self.rules(context)
         timing = timing_of(self, usual, context, adjusted_if_unsaid=counts_days)
         return fixed_leg(self, notional, self.strike, timing, usual, context, day_count)
 

@@ -16,6 +16,14 @@ NO_BOUNDS = BoundsColumns()
 Term = TypeVar("Term")
 
 
+def fixed_rules(
+    columns: ScheduleColumns, conventions: Conventions, day_count: DayCount | None = None
+) -> tuple[int, DayCount]:
+    """The months in a fixed leg's periods, and its day count."""
+    months = columns.frequency or conventions.fixed_frequency
+    return months, day_count or columns.day_count or conventions.fixed_day_count
+
+
 def fixed_leg(
     columns: ScheduleColumns,
     notional: float,
@@ -26,8 +34,7 @@ def fixed_leg(
     day_count: DayCount | None = None,
 ) -> Leg:
     """`notional` is negative if the leg is paid. `day_count` overrides the row's."""
-    months = columns.frequency or conventions.fixed_frequency
-    day_count = day_count or columns.day_count or conventions.fixed_day_count
+    months, day_count = fixed_rules(columns, conventions, day_count)
     dates = timing.schedule(months).dates
     sizes = sizes_of(columns, notional, timing, dates, context)
     return Leg(
@@ -68,6 +75,14 @@ def lone_index(
     return index_of(columns.index, months or (None if columns.index else usual_months), context)
 
 
+def lone_rules(
+    schedule: ScheduleColumns, columns: FloatingColumns, index: Index, overnight_months: int
+) -> tuple[int, DayCount]:
+    """The months in the periods of a floating leg that has no other beside it, and its day count."""
+    months = schedule.frequency or columns.float_frequency or index.months or overnight_months
+    return months, _agreed(schedule.day_count, columns.float_day_count, "day_count") or index.day_count
+
+
 def lone_floating_leg(
     schedule: ScheduleColumns,
     columns: FloatingColumns,
@@ -79,8 +94,7 @@ def lone_floating_leg(
     context: RatesContext,
 ) -> Leg:
     """A floating leg with no other beside it, so that `frequency` and `day_count` are its own."""
-    months = schedule.frequency or columns.float_frequency or index.months or overnight_months
-    day_count = _agreed(schedule.day_count, columns.float_day_count, "day_count") or index.day_count
+    months, day_count = lone_rules(schedule, columns, index, overnight_months)
     sizes = sizes_of(schedule, notional, timing, timing.schedule(months).dates, context)
     return _floating_leg(columns, bounds, index, timing, months, day_count, sizes, context)
 

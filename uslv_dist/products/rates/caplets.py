@@ -16,6 +16,7 @@ from uslv_dist.products.product import Cashflow, TradeError
 from uslv_dist.products.rates.legs import Leg
 from uslv_dist.products.rates.timing import RatesContext
 
+STRIKE_OUTSIDE = "its strike is outside the cap quotes; caplet vols are held flat"
 _STRIKE_SLACK = 1e-5
 """A strike that is booked to a tenth of a basis point is still on an at-the-money quote."""
 
@@ -74,6 +75,12 @@ def bounds_on(leg: Leg, context: RatesContext, credit_spread: float = 0.0) -> li
     return parts
 
 
+def quoted_index(vols: CapletVols, context: RatesContext) -> Index:
+    market = context.market
+    own = own_cap_index(market)
+    return own if vols.index in ("", own.name) else index_named(vols.index, market.currency, market.conventions)
+
+
 def _strikes_on_the_smile(
     vols: CapletVols, index: Index, flows: list[Flow], strikes: Floats, context: RatesContext
 ) -> Floats:
@@ -82,10 +89,7 @@ def _strikes_on_the_smile(
     A caplet on another index reads them at the same distance from the money: at its strike less the basis, which is
     its own forward less that of the quoted index's curve over the same period.
     """
-    market = context.market
-    quoted = own_cap_index(market)
-    if vols.index not in ("", quoted.name):
-        quoted = index_named(vols.index, market.currency, market.conventions)
+    market, quoted = context.market, quoted_index(vols, context)
     if index.name == quoted.name or not any(flow.variance_time for flow in flows):
         return strikes
     context.warn(f"its caplets on {index.name} take the vols that are quoted on {quoted.name}")
@@ -102,10 +106,18 @@ def _check_range(vols: CapletVols, flows: list[Flow], strikes: Floats, context: 
     is_open = np.array([flow.variance_time > 0 for flow in flows])
     if not is_open.any():
         return
-    if flows[-1].end > vols.maturity_days[-1] + 7:
+    check_last_maturity(vols, flows[-1].end, context)
+    lowest, highest = quoted_strikes(vols)
+    if strikes[is_open].min() < lowest or strikes[is_open].max() > highest:
+        context.warn(STRIKE_OUTSIDE)
+
+
+def check_last_maturity(vols: CapletVols, end: int, context: RatesContext) -> None:
+    """`end` counts from the valuation date."""
+    if end > vols.maturity_days[-1] + 7:
         context.warn("ends after the last cap quote; caplet vols are held flat")
-    if (
-        strikes[is_open].min() < vols.strikes[0] - _STRIKE_SLACK
-        or strikes[is_open].max() > vols.strikes[-1] + _STRIKE_SLACK
-    ):
-        context.warn("its strike is outside the cap quotes; caplet vols are held flat")
+
+
+def quoted_strikes(vols: CapletVols) -> tuple[float, float]:
+    """The lowest and the highest."""
+    return vols.strikes[0] - _STRIKE_SLACK, vols.strikes[-1] + _STRIKE_SLACK

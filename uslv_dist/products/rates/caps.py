@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 from uslv_dist.contracts.quoted import Caplets
+from uslv_dist.market.indexes import Index
 from uslv_dist.market.rates import RatesMarket
 from uslv_dist.products.columns import CALL, LONG, POSITIONS, PUT, SHORT, Holds, Steps, Words
 from uslv_dist.products.product import Sideless, TradeError
@@ -25,8 +26,11 @@ def _sides(name: str, other_names: str) -> Words:
 
 @dataclass(frozen=True, kw_only=True)
 class _OnCoupons(Sideless[RatesMarket], RatesProduct, FloatingColumns):
+    def own_index(self, context: RatesContext) -> Index:
+        return lone_index(self, self, context.market.conventions.cap_frequency, context)
+
     def _leg(self, context: RatesContext) -> Leg:
-        index = lone_index(self, self, context.market.conventions.cap_frequency, context)
+        index = self.own_index(context)
         conventions = conventions_for(index, context)
         timing, size = timing_of(self, conventions, context), abs(self.notional)
         return lone_floating_leg(self, self, NO_BOUNDS, size, index, timing, conventions.cap_frequency, context)

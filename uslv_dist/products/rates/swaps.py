@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 from uslv_dist.contracts.part import Part
 from uslv_dist.market.calendars import When
 from uslv_dist.market.conventions import Conventions
+from uslv_dist.market.indexes import Index
 from uslv_dist.products.columns import SWAP_SIDES, Holds, Steps
 from uslv_dist.products.product import BookedRow, TradeError
 from uslv_dist.products.rates.base import RatesProduct
@@ -90,12 +91,16 @@ class SwapTerms(RatesProduct, FloatingColumns, BoundsColumns):
             return self._single_legs(direction, expiry, context)
         if self.strike is None:
             raise TradeError("strike is missing. Fill it in")
-        index = index_of(self.index, self.float_frequency, context)
-        conventions = conventions_for(index, context)
+        index, conventions, months = self.floating_rules(context)
         timing = timing_of(self, conventions, context, expiry)
         fixed = fixed_leg(self, direction * self.side * abs(self.notional), self.strike, timing, conventions, context)
-        months = self.float_frequency or index.months or self.frequency or conventions.float_frequency
         return [fixed, floating_leg_beside(fixed, self, self, index, months, context)]
+
+    def floating_rules(self, context: RatesContext) -> tuple[Index, Conventions, int]:
+        """The floating leg's index, the conventions that come with it, and the months in its periods."""
+        index = index_of(self.index, self.float_frequency, context)
+        conventions = conventions_for(index, context)
+        return index, conventions, self.float_frequency or index.months or self.frequency or conventions.float_frequency
 
     def _single_legs(self, direction: float, expiry: When | None, context: RatesContext) -> list[Leg]:
         floating = [one for _, one in self.single_legs if isinstance(one, FloatingLeg)]

@@ -12,11 +12,12 @@ from uslv_dist.products.columns import DELIVERED, PAYER, RECEIVER, SWAP_SIDES, H
 from uslv_dist.products.product import TradeError
 from uslv_dist.products.rates.building import split_with_warning
 from uslv_dist.products.rates.exercise import Entry, ExerciseColumns, SwapExercise, check_cube
+from uslv_dist.products.rates.floating import Floating
 from uslv_dist.products.rates.legs import Leg, list_coupons, merged, underlying_of
 from uslv_dist.products.rates.swaps import SwapTerms, held_legs
 from uslv_dist.products.rates.timing import RatesContext
 
-_USUAL_PAYMENT_DAYS = 12
+USUAL_PAYMENT_DAYS = 12
 """A model serves payments a little past its last period. Any later than this need a longer one."""
 _STRADDLE = 0.0
 _SETTLEMENTS = DELIVERED | Words(
@@ -67,10 +68,11 @@ class _OptionOnSwap(SwapTerms, ExerciseColumns):
         ]
         end = max(leg.dates[leg.live_periods] for leg in legs)
         check_cube(entries, end, context)
-        _check_index(legs, context)
+        for floating in filter(None, (leg.floating for leg in legs)):
+            check_index(floating, context)
         # A right that is past the last whole period enters its extras alone, and points at this empty flow.
         flows += [Flow(end - today, end - today, end - today, 0.0)] * (rights[-1].first_flow == len(flows))
-        last_day = max(end - today, flows[-1].pay - _USUAL_PAYMENT_DAYS)
+        last_day = max(end - today, flows[-1].pay - USUAL_PAYMENT_DAYS)
         has_steps = any(len(set(leg.rates)) > 1 for leg in legs)
         part = Rights.of(
             flows, rights, self.holding, last_day, underlying_of(legs[0], starts, flows, _gearing(legs), has_steps)
@@ -131,14 +133,13 @@ def _is_quoted(legs: list[Leg], entry: Entry) -> bool:
     return soon and _is_bullet(legs, entry.begin) and floating is not None and floating.gearing > 0
 
 
-def _check_index(legs: list[Leg], context: RatesContext) -> None:
+def check_index(floating: Floating, context: RatesContext) -> None:
     """A swap on another index reads the cube at the same distance from its own forward."""
     market = context.market
     assert market.cube is not None
     quoted = market.cube.index or market.conventions.index
-    for leg in legs:
-        if leg.floating and leg.floating.rates.index.name != quoted:
-            context.warn(f"its swap on {leg.floating.rates.index.name} takes the vols that are quoted on {quoted}")
+    if floating.rates.index.name != quoted:
+        context.warn(f"its swap on {floating.rates.index.name} takes the vols that are quoted on {quoted}")
 
 
 @dataclass(frozen=True, kw_only=True)

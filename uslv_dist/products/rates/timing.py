@@ -3,7 +3,7 @@
 import datetime
 from bisect import bisect_left
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Annotated, NamedTuple
 
@@ -20,6 +20,7 @@ from uslv_dist.market.calendars import (
     option_expiry,
     spot_day,
     third_wednesday,
+    year_fraction,
 )
 from uslv_dist.market.conventions import Calendar, Conventions, DayCount, Roll
 from uslv_dist.market.rates import RatesMarket
@@ -87,9 +88,10 @@ class Timing(NamedTuple):
     def pay_day(self, end: int) -> int:
         if self.stated and end in self.stated.schedule.dates[1:]:
             return self.stated.pay_days[self.stated.schedule.dates.index(end) - 1]
-        if self.payment_lag:
-            return add_business_days(self.calendar, end, self.payment_lag)
-        return adjust(self.calendar, self.rolled(end))
+        return _pay_day(self.calendar, self.roll, self.payment_lag, end)
+
+    def rule(self, months: int) -> ScheduleRule:
+        return ScheduleRule(self.calendar, self.roll, months, self.stub, self.roll_day, self.adjusted)
 
     def schedule(self, months: int) -> Schedule:
         return _schedule_of(self, months)
@@ -101,8 +103,7 @@ class Timing(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def _schedule_of(timing: Timing, months: int) -> Schedule:
-    rule = ScheduleRule(timing.calendar, timing.roll, months, timing.stub, timing.roll_day, timing.adjusted)
-    found = timing.stated.schedule if timing.stated else schedule(rule, timing.start, timing.end)
+    found = timing.stated.schedule if timing.stated else schedule(timing.rule(months), timing.start, timing.end)
     if len(found.dates) < 2:
         raise TradeError("start and end adjust to the same business day")
     if len(found.dates) > MAX_PERIODS:
@@ -113,7 +114,26 @@ def _schedule_of(timing: Timing, months: int) -> Schedule:
 @lru_cache(maxsize=1 << 14)
 def periods_of(timing: Timing, months: int, day_count: DayCount) -> tuple[Period, ...]:
     within = timing.schedule(months)
-    return tuple(timing.period(within, day_count, start, end) for start, end in pairwise(within.dates))
+    dates = within.dates
+    if timing.stated or day_count == "ACT/ACT-ICMA":  # a period then depends on the rest of its schedule
+        return tuple(timing.period(within, day_count, start, end) for start, end in pairwise(dates))
+    periods = list(map(partial(_period, timing.calendar, timing.roll, timing.payment_lag, day_count), dates, dates[1:]))
+    for place in (0, -1):
+        if within.is_stub(periods[place].start, periods[place].end):
+            periods[place] = periods[place]._replace(is_stub=True)
+    return tuple(periods)
+
+
+@lru_cache(maxsize=1 << 16)
+def _period(calendar: Calendar, roll: Roll, payment_lag: int, day_count: DayCount, start: int, end: int) -> Period:
+    """A book has far fewer different periods than schedules."""
+    return Period(start, end, _pay_day(calendar, roll, payment_lag, end), year_fraction(day_count, start, end))
+
+
+def _pay_day(calendar: Calendar, roll: Roll, payment_lag: int, end: int) -> int:
+    if payment_lag:
+        return add_business_days(calendar, end, payment_lag)
+    return adjust(calendar, adjust(calendar, end, roll))
 
 
 def timing_of(
@@ -123,10 +143,22 @@ def timing_of(
     expiry: When | None = None,
     adjusted_if_unsaid: bool = True,
 ) -> Timing:
-    """A trade with no `start` starts at spot after its `expiry`."""
+    start, end = span_of(columns, columns.start, columns.end, conventions, context, expiry)
+    return timing_between(columns, conventions, start, end, adjusted_if_unsaid)
+
+
+def span_of(
+    columns: ScheduleColumns,
+    booked_start: When | None,
+    booked_end: When,
+    conventions: Conventions,
+    context: RatesContext,
+    expiry: When | None,
+) -> tuple[int, int]:
+    """The start and the end, unadjusted. A trade with no start starts at spot after its `expiry`."""
     calendar, roll, today = columns.calendar or conventions.calendar, columns.roll or conventions.roll, context.today
-    start = _start(columns, conventions, today, expiry)
-    end = _end(columns, start)
+    start = _start(booked_start, calendar, roll, conventions, today, expiry)
+    end = _end(booked_end, start, columns.roll_day)
     if end <= start:
         raise TradeError(f"end {iso(end)} is not after start {iso(start)}")
     if max(end - today, today - start) > MAX_YEARS * 365:
@@ -137,27 +169,35 @@ def timing_of(
     roll_is_given = columns.roll_day or columns.stub or columns.stated_dates
     if not roll_is_given and (doubt := _doubt_about_roll(start, end, calendar, roll)):
         context.warn(doubt)
+    return start, end
+
+
+def timing_between(
+    columns: ScheduleColumns, conventions: Conventions, start: int, end: int, adjusted_if_unsaid: bool = True
+) -> Timing:
+    calendar, roll = columns.calendar or conventions.calendar, columns.roll or conventions.roll
     adjusted = adjusted_if_unsaid if columns.accrual_dates is None else columns.accrual_dates
     lag = conventions.payment_lag if columns.payment_lag is None else columns.payment_lag
     stub = columns.stub or "front"
     return Timing(start, end, calendar, roll, stub, columns.roll_day, adjusted, lag, columns.stated_dates)
 
 
-def _start(columns: ScheduleColumns, conventions: Conventions, today: int, expiry: When | None) -> int:
-    calendar, roll = columns.calendar or conventions.calendar, columns.roll or conventions.roll
-    if isinstance(columns.start, Tenor):
-        return adjust(calendar, columns.start.after(spot_day(conventions, today)), roll)
-    if columns.start is not None:
-        return columns.start.toordinal()
+def _start(
+    start: When | None, calendar: Calendar, roll: Roll, conventions: Conventions, today: int, expiry: When | None
+) -> int:
+    if isinstance(start, Tenor):
+        return adjust(calendar, start.after(spot_day(conventions, today)), roll)
+    if start is not None:
+        return start.toordinal()
     if expiry is None:
         raise TradeError("a rates trade needs a start: a date, or a tenor from spot such as 0D")
     return adjust(calendar, spot_day(conventions, option_expiry(conventions, today, expiry)))
 
 
-def _end(columns: ScheduleColumns, start: int) -> int:
-    if isinstance(columns.end, Tenor) and columns.end.unit == "M":
-        return end_after(start, columns.end.length, columns.roll_day)
-    return day_of(columns.end, start)
+def _end(end: When, start: int, roll_day: RollDay | None) -> int:
+    if isinstance(end, Tenor) and end.unit == "M":
+        return end_after(start, end.length, roll_day)
+    return day_of(end, start)
 
 
 @lru_cache(maxsize=1 << 14)

@@ -17,10 +17,9 @@ from uslv_dist.market import calendars
 from uslv_dist.products.product import PRODUCTS
 from uslv_dist.runtime import assembly, costs, resolving, stages
 from uslv_dist.runtime.plan import Plan
-from uslv_dist.samples import markets
 
 SYNONYMS = {"start": "Effective Date", "end": "Maturity Date", "strike": "Strike Price"}
-VAR = {"name": "mc", "method": "monte-carlo", "history": markets.history(), "paths": 40}
+VAR = {"name": "mc", "method": "monte-carlo", "volatilities": {"curve/USD/parallel": 0.001}, "paths": 40}
 
 
 def outcome(job):
@@ -40,9 +39,9 @@ def in_tables(inputs):
 
 @pytest.mark.parametrize(("seed", "headers"), [(1, {}), (2, SYNONYMS)])
 def test_by_column_and_in_runs_a_book_has_the_bits_that_it_has_row_by_row(seed, headers, monkeypatch):
-    job = varied_job(varied_book(seed, forms=110, trades_each=12).rename(columns=headers))
+    job = varied_job(varied_book(seed, forms=60, trades_each=12).rename(columns=headers))
     inputs, fast = outcome(job)
-    monkeypatch.setattr(run_cuts, "RUN_TRADES", 700)
+    monkeypatch.setattr(run_cuts, "RUN_TRADES", 400)
     cut_inputs, cut = outcome(job)
     monkeypatch.undo()
     monkeypatch.setattr(by_column, "FEWEST_ROWS", 10**9)

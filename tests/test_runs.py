@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import uslv_dist
-from tests.support import AS_OF, Desk, flip_byte, rates_book, shock, usd, usd_job, uslv
+from tests.support import AS_OF, Desk, equity_job, flip_byte, option_book, rates_book, shock, usd, usd_job, uslv
 from uslv_dist import InputError, RunError
 from uslv_dist.analytics import sensitivities, value_at_risk
 from uslv_dist.inputs.job import load_job
@@ -120,10 +120,9 @@ def test_one_more_trade_or_another_cut_of_the_work_moves_no_figure(run, monkeypa
 
 
 def test_a_model_that_serves_several_blocks_shares_its_bumped_states(run):
-    job = usd_job(
-        rates_book(*({"strike": 0.03 + n / 1e5} for n in range(2500))), var=[VAR], run={"task_seconds": 0.001}
-    )
-    assert len(Plan(load_job(job, None)).groups) == 3
+    book = option_book(*({"strike": 90 + n / 10} for n in range(200)), product="american")
+    job = equity_job(book, var=[VAR | {"volatilities": {"vol/EQ/parallel": 0.02}}], run={"task_seconds": 0.001})
+    assert [group.ref.shared for group in Plan(load_job(job, None)).groups] == [True] * 3
     result = run(job)
     assert result.record["counts"]["calibrations_computed"] < 1.5 * 21
     np.testing.assert_array_equal(result.cube["npv"], run(job | {"run": {}}).cube["npv"])

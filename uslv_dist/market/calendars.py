@@ -137,11 +137,13 @@ def _calendar(name: Calendar) -> ql.Calendar:
 @cache
 def _closed_days(calendar: Calendar, stretch: int) -> frozenset[int]:
     """Holidays and weekends. Asking QuantLib about each day by itself takes several times as long."""
-    first, last = max(stretch * _STRETCH, _FIRST_DAY), min((stretch + 1) * _STRETCH - 1, _LAST_DAY)
+    first, last = stretch * _STRETCH, (stretch + 1) * _STRETCH - 1
+    listed = max(first, _FIRST_DAY), min(last, _LAST_DAY)
+    holidays = weekday_holidays(calendar, *listed) if listed[0] < listed[1] else []
     # QuantLib counts weekdays from Sunday as 1, and day 7 was a Sunday.
     weekend = [weekday for weekday in range(7) if _calendar(calendar).isWeekend(weekday + 1)]
     weekend_days = (day for weekday in weekend for day in range(first + (weekday - first) % 7, last + 1, 7))
-    return frozenset([*weekday_holidays(calendar, first, last), *weekend_days])
+    return frozenset([*holidays, *weekend_days])
 
 
 def _next_open(calendar: Calendar, day: int, step: int) -> int:

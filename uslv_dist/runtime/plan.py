@@ -6,6 +6,7 @@ It depends on the job alone, never on the cluster, so neither do the results.
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from uslv_dist.arrays import DAYS_PER_YEAR, Ints
 from uslv_dist.calibration.asset_classes import asset_class_of
@@ -25,6 +26,8 @@ from uslv_dist.runtime.tasks import BlockRef, ModelRef, PieceRef
 _ENOUGH_TASKS = 300
 _LONGEST_BUNDLE = 8
 """In the job's `task_seconds`."""
+_piece_key = lru_cache(maxsize=1 << 14)(digest)
+"""A run goes through its pieces several times."""
 _PRICING_SETTINGS = ("europeans", "fallback", "challenger")
 
 
@@ -98,7 +101,7 @@ class Plan:
                 part = one.scenarios.part(first, first + group.rows)
                 self._parts[one.name, first, group.rows] = part, part.key()
             part, key = self._parts[one.name, first, group.rows]
-            yield first, PieceRef(digest(group.ref.key, key, keep), part, keep)
+            yield first, PieceRef(_piece_key(group.ref.key, key, keep), part, keep)
 
     def all_pieces(self, group: TradeGroup) -> Iterator[PieceRef]:
         """Each once, though two scenarios with the same shock share a piece."""

@@ -36,7 +36,7 @@ _DATES = {"start": None, "end": _ODD, "expiry": None}
 """The columns of `Terms`, and what each is when it is blank."""
 
 
-class Resolved(NamedTuple):
+class ResolvedRows(NamedTuple):
     """Rows that are each a whole trade, and live."""
 
     rows: Ints
@@ -48,7 +48,7 @@ class Resolved(NamedTuple):
     """Their `trades` are places in `rows`."""
 
 
-def resolve_by_column(reader: TradeReader, cells: CellColumns, rows: Ints) -> Iterator[Resolved]:
+def resolve_by_column(reader: TradeReader, cells: CellColumns, rows: Ints) -> Iterator[ResolvedRows]:
     """Those of `rows`, each a whole trade, that can be."""
     places = [reader.table.place(name) for name in ("product", "underlying", "model")]
     for own in _large_sets(cells, rows[~cells.is_too_wide[rows]], places):
@@ -82,7 +82,7 @@ class _OneProduct:
             columns.remove("side")
         self._places = {column: reader.rows.places_of(kind, column) for column in columns}
 
-    def resolve(self, rows: Ints) -> Iterator[Resolved]:
+    def resolve(self, rows: Ints) -> Iterator[ResolvedRows]:
         reader, market, model = self._reader, self._labels.underlying, self._labels.model
         varying = {place for places in self._places.values() for place in places}
         of_form = [place for place in reader.layout.places_of_terms(reader.table) if place not in varying]
@@ -94,7 +94,7 @@ class _OneProduct:
             for some in np.array_split(np.argsort(terms.dates, kind="stable"), -(-len(plain) // _ROWS_AT_ONCE)):
                 taken, warnings, built = resolve_batch(form, terms.take(some), reader.resolver.context(market))
                 tables = [PlacedTable(*one, market, model) for one in built]
-                yield Resolved(plain[some[taken]], self._labels, warnings, tables)
+                yield ResolvedRows(plain[some[taken]], self._labels, warnings, tables)
 
     def _terms(self, rows: Ints) -> tuple[Ints, Terms]:
         """The rows in which each amount is one number, and no cell needs a warning; and their terms."""

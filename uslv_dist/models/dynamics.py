@@ -161,7 +161,7 @@ class Dynamics(ABC):
         return known[count]
 
     def remember(self, distributions: list[Floats]) -> None:
-        """Those after each interval. Unless the state is always refitted, they must have the bits that a stored one gets."""
+        """Those after each interval. A state that may be read back from a store needs the bits that it then gets."""
         self._distributions = dict(enumerate([self.distribution(0), *distributions]))
 
     def law_at(self, time: float) -> Floats:

@@ -23,7 +23,9 @@ from uslv_dist.market import Market
 from uslv_dist.market.records import QuoteRecord
 from uslv_dist.market.shock import Shock
 from uslv_dist.models.settings import ModelSettings
+from uslv_dist.pricing.adjoint import bumped_values
 from uslv_dist.pricing.revalue import Revaluer, Valuation
+from uslv_dist.pricing.scenario import forget_shocked_markets
 from uslv_dist.risk.scenarios import Scenarios
 from uslv_dist.runtime.fingerprint import engine
 from uslv_dist.store.stacks import Bumped, Stacks
@@ -72,6 +74,29 @@ class PieceRef:
     key: str
     scenarios: Scenarios
     keep_states: bool = False
+    by_adjoint: bool = False
+    """The scenarios are bumps in pairs, for `pricing.adjoint`."""
+    scenarios_key: str = ""
+    """By which a worker knows the same scenarios in another block's piece."""
+
+    @property
+    def valuations(self) -> int:
+        """How many its work is like."""
+        return 4 + len(self.scenarios) // 6 if self.by_adjoint else len(self.scenarios)
+
+    def shocks(self) -> list[Shock]:
+        return _shocks(_Keyed(self.scenarios_key, self.scenarios)) if self.scenarios_key else self.scenarios.shocks()
+
+
+@dataclass(frozen=True)
+class _Keyed:
+    key: str
+    scenarios: Scenarios = field(compare=False)
+
+
+@lru_cache(maxsize=64)
+def _shocks(keyed: _Keyed) -> list[Shock]:
+    return keyed.scenarios.shocks()
 
 
 @dataclass(frozen=True)
@@ -125,6 +150,8 @@ def forget_inputs() -> None:
     """Let go of what tasks keep for the next ones. For a process that ran them and has other things to do."""
     _market.cache_clear()
     revaluer_of.cache_clear()
+    _shocks.cache_clear()
+    forget_shocked_markets()
 
 
 def revalue(url: str, block: BlockRef, failure: str, pieces: list[PieceRef], scratch: str = "") -> Counter[str]:
@@ -175,16 +202,17 @@ def _compute(
 ) -> list[Piece]:
     """All the pieces' scenarios are valued in one batch, unless the states that they keep would not fit in memory."""
     rows_by_piece = [_rows_of(piece, block) for piece in pieces]
-    rows = [row for own in rows_by_piece for row in own]
-    size = len(rows)
+    rows = [row for piece, own in zip(pieces, rows_by_piece, strict=True) if not piece.by_adjoint for row in own]
+    size = max(len(rows), 1)
     if any(row.keep_state for row in rows):
         size = max(_BATCH_BYTES // (_BYTES_PER_CHAIN_STATE * revaluer.settings.chain_states), 1)
     batches = (rows[start : start + size] for start in range(0, len(rows), size))
     outcomes = (outcome for batch in batches for outcome in _value_batch(stacks, revaluer, block, batch, counts))
 
     computed = []
-    for own in rows_by_piece:
-        valuations, homes = zip(*islice(outcomes, len(own)), strict=True)
+    for piece, own in zip(pieces, rows_by_piece, strict=True):
+        found = _by_adjoint(revaluer, own, counts) if piece.by_adjoint else islice(outcomes, len(own))
+        valuations, homes = zip(*found, strict=True)
         is_today = len(own) == 1 and own[0].shock == _NO_SHOCK
         computed.append(
             Piece(
@@ -198,11 +226,18 @@ def _compute(
     return computed
 
 
+def _by_adjoint(revaluer: Revaluer, rows: list[_Row], counts: Counter[str]) -> list[tuple[Valuation, str]]:
+    """As `_value_batch`. A nudge's state is not kept."""
+    valuations = bumped_values(revaluer, [row.shock for row in rows])
+    counts["calibrations_computed"] += sum(one.refitted for one in valuations)
+    return [(one, "") for one in valuations]
+
+
 def _rows_of(piece: PieceRef, block: BlockRef) -> list[_Row]:
     keep, scenarios = piece.keep_states and block.model is not None, piece.scenarios
     return [
         _Row(label, shock, keep and shock != _NO_SHOCK)
-        for label, shock in zip(scenarios.labels, scenarios.shocks(), strict=True)
+        for label, shock in zip(scenarios.labels, piece.shocks(), strict=True)
     ]
 
 

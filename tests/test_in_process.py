@@ -101,3 +101,9 @@ def test_a_warm_run_imports_neither_dask_nor_the_compiler(tmp_path):
     script = f"import sys, uslv_dist; uslv_dist.run('job.toml', 'out', workers=2); print(*{slow} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("\n", "")
+
+
+def test_a_scattered_calibration_can_run_here_too(tmp_path):
+    job = JOB | {"stress": [], "model": {"calibration": "scattered"}}
+    assert uslv_dist.run(job, tmp_path, workers=1).complete
+    assert "the tasks run in this process" in (tmp_path / "uslv.log").read_text()

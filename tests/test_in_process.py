@@ -107,3 +107,11 @@ def test_a_scattered_calibration_can_run_here_too(tmp_path):
     job = JOB | {"stress": [], "model": {"calibration": "scattered"}}
     assert uslv_dist.run(job, tmp_path, workers=1).complete
     assert "the tasks run in this process" in (tmp_path / "uslv.log").read_text()
+
+
+def test_a_short_ladder_is_calibrated_here(tmp_path, caplog):
+    vols = JOB["market"]["USD"]["swaption_vols"].query("expiry == '3M' and tenor == '1Y'")
+    with caplog.at_level(logging.INFO, "uslv_dist"):
+        done = uslv_dist.calibrate(usd_job(None, {"rate": 0.04, "swaption_vols": vols}), tmp_path, workers=2)
+    assert "the tasks run in this process" in caplog.text
+    assert uslv_dist.open_model(tmp_path, done.models[0]).label == "USD/default/3M"

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from uslv_dist.calibration.scatter import Scatter
 from uslv_dist.errors import RunError, UslvError
 from uslv_dist.runtime.fingerprint import versions
 from uslv_dist.runtime.run_log import RunLog
@@ -149,7 +150,7 @@ class Executor:
         self.log.info(f"retrying the task {task[0]} by itself")
         return next(self.completed(function, [task]))[2]
 
-    def scatter(self, label: str) -> ClusterScatter:
+    def scatter(self, label: str) -> Scatter:
         """For one calibration."""
 
         def threads() -> list[str]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from uslv_dist.calibration.scatter import Scatter
 from uslv_dist.runtime.executor import Executor, Killed, Task
 from uslv_dist.runtime.run_log import RunLog
 from uslv_dist.runtime.tasks import forget_inputs
@@ -26,6 +27,9 @@ class InProcess(Executor):
 
     def count_threads(self) -> int:
         return 1
+
+    def scatter(self, label: str) -> Scatter:
+        return Scatter()
 
     def completed(
         self, function: Callable[..., Any], tasks: Iterable[Task], per_thread: int = 1

@@ -2,6 +2,7 @@
 
 import datetime
 import random
+from itertools import cycle, islice
 
 import pandas as pd
 
@@ -54,8 +55,7 @@ _RARE = {
 }
 
 
-def _form(draw):
-    product = draw.choice(_SWAPS * 2 + _BONDS * 2 + _CAPS)
+def _form(draw, product):
     choices = _SCHEDULE | ({} if product in _BONDS else _FLOATING)
     if product in (*_SWAPS[1:], "callable_bond"):
         choices = choices | _EXERCISE
@@ -95,7 +95,8 @@ def _trade(draw, form):
 
 def varied_book(seed, forms, trades_each):
     draw = random.Random(seed)
-    rows = [_trade(draw, form) for form in [_form(draw) for _ in range(forms)] for _ in range(trades_each)]
+    products = islice(cycle(_SWAPS + _BONDS + _CAPS), forms)
+    rows = [_trade(draw, form) for form in [_form(draw, one) for one in products] for _ in range(trades_each)]
     option = {"underlying": "EQ", "notional": 10, "side": "put", "strike": 95, "expiry": "1Y"}
     rows += [option | {"product": product} for product in ("european", "american", "digital")]
     rows = [row | {"trade_id": f"T{number}"} for number, row in enumerate(rows)]

@@ -185,5 +185,5 @@ def test_only_a_job_with_tasks_to_spare_bundles_them():
     assert [len(bundle) for bundle in plan_of(512).bundles()] == [1] * 6
     large = plan_of(256 * 400)
     bundles = list(large.bundles())
-    assert 200 < len(bundles) <= 300
+    assert 150 < len(bundles) <= 200
     assert [task for bundle in bundles for task in bundle] == list(large.tasks())

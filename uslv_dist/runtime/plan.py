@@ -23,7 +23,7 @@ from uslv_dist.runtime.fingerprint import engine
 from uslv_dist.runtime.routing import WITHOUT_MODEL, Route
 from uslv_dist.runtime.tasks import BlockRef, ModelRef, PieceRef
 
-_ENOUGH_TASKS = 300
+_ENOUGH_TASKS = 200
 _LONGEST_BUNDLE = 8
 """In the job's `task_seconds`."""
 _piece_key = lru_cache(maxsize=1 << 14)(digest)

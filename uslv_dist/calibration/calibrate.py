@@ -124,5 +124,5 @@ def _fit(
     prices = np.concatenate([one.model_prices(end) for one, end in zip(intervals, ends, strict=True)])
     state = State(design, settings, times, speeds, np.concatenate(anchors), quotes, prices, tilts)
     if settings.flavour == "lv" and settings.curve_factors == 2:
-        state.dynamics.remember(ends)
+        state.dynamics.know_distributions(np.array([origin, *ends]))  # the very bits that a stored state would find
     return state

@@ -67,20 +67,18 @@ def _pace(design: Design, market: Market, settings: ModelSettings, starts: Float
     return known[1]
 
 
-def quote_weights(quotes: Quotes) -> Floats:
-    """Where not all can be fitted the wings give way, and a quote that a shock has pushed beyond the reach of the
-    arithmetic fades out."""
-    firmness, distance = np.minimum(FIRM / quotes.tolerance, 1.0), quotes.distance
-    return np.asarray(quotes.weights * firmness / (1 + (distance / 2) ** 2 + (distance / 5) ** 16))
-
-
 def intervals_at(design: Design, settings: ModelSettings, quotes: Quotes, pace: Floats) -> list[Interval]:
     """`pace` is as `Design.pace` gives it."""
     starts = np.append(0.0, quotes.times[:-1])
     payoffs = positive_part(quotes.constant[:, None] + np.dot(quotes.slope, design.grid.nodes), design.grid)
     prices, vegas = quotes.price_and_vega
-    # Log prices are near linear in log SFs, however far out.
-    scales = quote_weights(quotes) * prices / (vegas + 1e-300) / quotes.vol[quotes.central][quotes.smile]
+    # Log prices are near linear in log SFs, however far out. Where not all can be fitted the wings give
+    # way, and a quote that a shock has pushed beyond the reach of the arithmetic fades out.
+    distance = quotes.distance
+    weights = (
+        quotes.weights * np.minimum(FIRM / quotes.tolerance, 1.0) / (1 + (distance / 2) ** 2 + (distance / 5) ** 16)
+    )
+    scales = weights * prices / (vegas + 1e-300) / quotes.vol[quotes.central][quotes.smile]
     return [
         Interval(
             float(quotes.times[k] - starts[k]),

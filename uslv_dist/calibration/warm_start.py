@@ -14,7 +14,7 @@ import numpy as np
 from uslv_dist.arrays import Floats, Ints
 from uslv_dist.calibration.activity import WarmActivity, fit_activity, warm_activity
 from uslv_dist.calibration.dilaton import DilatonProblem, state_jacobians
-from uslv_dist.calibration.interval import Interval, intervals_at, quote_weights
+from uslv_dist.calibration.interval import Interval, intervals_at
 from uslv_dist.calibration.local_vol import step_local
 from uslv_dist.calibration.quick_fit import FITS, Warm
 from uslv_dist.calibration.quotes import Quotes
@@ -61,7 +61,8 @@ def warm_start(base: State, settings: ModelSettings, quotes: Quotes, intervals: 
     keeps_ratio = has_ratio and staleness < _RATIO_HOLDS and _has_the_same_chain(base, settings, quotes, intervals)
     if base not in _LESSONS:
         _LESSONS[base] = _Lessons(proxy(base), _own_intervals(base))
-    lessons, factors = _LESSONS[base], quote_weights(quotes) / quote_weights(base.quotes)
+    lessons = _LESSONS[base]
+    factors = _weights(quotes, intervals) / _weights(base.quotes, lessons.intervals)
     rises = np.log(_added_variances(quotes) / _added_variances(base.quotes))
     anchors = [
         warm and Warm(warm.log_anchors + rise, factors[rows, None] * warm.slopes, staleness)
@@ -76,6 +77,13 @@ def warm_start(base: State, settings: ModelSettings, quotes: Quotes, intervals: 
 
 def driver_vols(quotes: Quotes, rows: Ints) -> Floats:
     return np.asarray((quotes.vol * quotes.numeraire)[rows] / np.linalg.norm(quotes.slope[rows], axis=1))
+
+
+def _weights(quotes: Quotes, intervals: list[Interval]) -> Floats:
+    """Of each quote's error in vol, as a share of the central vol."""
+    prices, vegas = quotes.price_and_vega
+    scales = np.concatenate([one.scales for one in intervals])
+    return np.asarray(scales * vegas / (prices + 1e-300) * quotes.vol[quotes.central][quotes.smile] + 1e-300)
 
 
 def _added_variances(quotes: Quotes) -> Floats:

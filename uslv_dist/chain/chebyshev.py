@@ -1,6 +1,6 @@
 """Functions of any generator by Chebyshev series: about √(λt) products, where uniformization needs λt.
 
-With λ the largest rate out of a state, B = I + A/λ has its spectrum in the unit disc, and on the real
+With λ at least the largest rate out of a state, B = I + A/λ has its spectrum in the unit disc, and on the real
 line for a reversible chain. The kernel reports how far the terms grew, which shows when it is not close
 enough to that line for the series to be trusted.
 """
@@ -14,7 +14,8 @@ from uslv_dist.arrays import Floats
 from uslv_dist.chain.clock import Clock
 from uslv_dist.chain.compiled import inlined, kernel
 from uslv_dist.chain.lanes import LANES, every, fma, load, magnitude, positive, store
-from uslv_dist.chain.tiles import Layout, add_product, aligned_zeros, fill, read
+from uslv_dist.chain.rolling import new_rows
+from uslv_dist.chain.tiles import Layout, add_product, fill, read
 
 Several = tuple[float, ...]
 
@@ -81,7 +82,7 @@ def sum_series(layout: Layout, block: Floats, series: Floats) -> tuple[Floats, f
     sums, error = np.empty((columns, groups, count, size)), 0.0
     for column in range(columns):
         for group in range(groups):
-            work = aligned_zeros((2 + count) * rows).reshape(-1, rows, LANES)
+            work = new_rows((2 + count) * rows).reshape(-1, rows, LANES)
             even, odd, totals, own = work[0], work[1], work[2:], series[group]
             fill(even, block[column, group])
             scale, growth, last, largest = _largest(even), 1.0, 0.0, 0.0
@@ -127,8 +128,8 @@ def sum_with_tangents(layout: Layout, start: Floats, series: Floats, shares: Flo
     Tangent `a` is for a relative change of `shares[a]` in the rates out of each state, stepping forward.
     """
     rows, count = len(layout[0]) + 1, 1 + len(shares)
-    work = aligned_zeros(4 * count * rows).reshape(4, count, rows, LANES)
-    even, odd, tiled_shares, totals, source = work[0], work[1], work[2], work[3], aligned_zeros(rows)
+    work = new_rows(4 * count * rows).reshape(4, count, rows, LANES)
+    even, odd, tiled_shares, totals, source = work[0], work[1], work[2], work[3], new_rows(rows)
     fill(even[0], start)
     for a in range(len(shares)):
         fill(tiled_shares[a + 1], shares[a])

@@ -2,7 +2,7 @@
 
 The states are cut into tiles of `LANES`. Each tile lists only the distances at which it has a rate, with the rate of
 each of its states at that distance. Jumps of varying length then need no gathers, since neighbouring states jump about
-as far as each other, and states that never move cost nothing.
+as far as each other.
 
 A vector is (row, lane), with a row of zeros before its first tile and another after its last.
 """
@@ -18,6 +18,7 @@ from uslv_dist.arrays import Floats, Ints
 from uslv_dist.chain.compiled import inlined, kernel
 from uslv_dist.chain.generator import Generator
 from uslv_dist.chain.lanes import LANES, Lanes, fma, intrinsic, load
+from uslv_dist.chain.rolling import new_rows
 
 Layout = tuple[np.ndarray, np.ndarray, Floats, int]
 """Each tile's first entry; by entry, where its sources begin in a flattened vector; rates as (entry, lane); and how
@@ -37,14 +38,6 @@ class Tiles:
         leaving = generator.leaving
         hops, jumps = generator.jumps or (np.empty((0, len(leaving)), np.int64), generator.rates[:0])
         return cls(rate, _lay_out(leaving, generator.offsets, generator.rates, hops, jumps, 2 / rate, int(forward)))
-
-
-@kernel
-def aligned_zeros(count: int) -> Floats:
-    """(row, lane), starting on a cache line."""
-    raw = np.zeros(count * LANES + 8)
-    first = (64 - np.int64(raw.ctypes.data) % 64) // 8
-    return raw[first : first + count * LANES].reshape(count, LANES)
 
 
 @kernel
@@ -77,7 +70,7 @@ def _lay_out(
     most = tiles * (1 + len(offsets))
     for entry in entries.flat:
         most += entry == _PRESENT
-    firsts, sources, rates, count = np.zeros(tiles + 1, np.uint64), np.empty(most, np.uint64), aligned_zeros(most), 0
+    firsts, sources, rates, count = np.zeros(tiles + 1, np.uint64), np.empty(most, np.uint64), new_rows(most), 0
     for tile in range(tiles):
         first = tile * LANES
         for m in range(-1, len(offsets)):

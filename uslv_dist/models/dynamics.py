@@ -160,9 +160,15 @@ class Dynamics(ABC):
             known[k + 1] = self._propagate(k, start[None], float(self.times[k] - self.starts[k]), True)[0]
         return known[count]
 
-    def remember(self, distributions: list[Floats]) -> None:
-        """Those after each interval. They must have the very bits that `distribution` gives a stored state."""
-        self._distributions = dict(enumerate([self.distribution(0), *distributions]))
+    def know_distributions(self, by_count: Floats) -> None:
+        """Take each `distribution` from a calibration that has already worked them out."""
+        self._distributions.update(enumerate(by_count))
+
+    def expect(self, values: Floats, time: float) -> Floats:
+        """Today's expectation of each column of values at `time`."""
+        interval = self.interval_of(time)
+        values = self.roll_back(values, self.starts[interval], time)
+        return np.asarray((values * self.distribution(interval)).sum(axis=(1, 2)))
 
     def law_at(self, time: float) -> Floats:
         """The driver's probabilities, whatever the vol state."""
@@ -185,9 +191,3 @@ class Dynamics(ABC):
             laws.append(reached[: len(wanted)].sum(axis=1))
             joint = reached[-1]
         return np.concatenate(laws)
-
-    def expect(self, values: Floats, time: float) -> Floats:
-        """Today's expectation of each column of values at `time`."""
-        interval = self.interval_of(time)
-        values = self.roll_back(values, self.starts[interval], time)
-        return np.asarray((values * self.distribution(interval)).sum(axis=(1, 2)))

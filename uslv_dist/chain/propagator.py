@@ -22,8 +22,6 @@ _MOST_TERMS = {True: 4000, False: 500}
 """Past this many terms of a series, a tridiagonal generator's eigenvectors are quicker. By whether the step is
 forward: values are rolled back many times on one generator, which repays its eigenvectors sooner."""
 _RATES_AN_OCTAVE = 4
-_CACHED_NUMBERS = 22_000
-"""Tangents are found in groups of about this many states in all, which stay in the CPU's cache."""
 
 
 class Propagator:
@@ -90,15 +88,12 @@ class Propagator:
             log_slopes = time * pace * (1 - clock.weight + clock.weight / (1 - clock.weight * clock.nu * scaled))
             slopes = self.spectrum.slopes(start, logs, log_slopes, payoffs)
             return self.spectrum.apply(start, logs, forward=True), slopes.T @ shares.T
-        tiles, columns = self._tiles(True, pace), []
+        tiles = self._tiles(True, pace)
         series = chebyshev.clock_series(tiles.rate, (pace,), (time,), self.clock)[0, 0]
-        groups = math.ceil(len(shares) / max(_CACHED_NUMBERS // len(start), 3))
-        for group in np.array_split(np.ascontiguousarray(shares), groups):
-            sums, error = chebyshev.sum_with_tangents(tiles.layout, start, series, group)
-            if not error < _TRUSTED:
-                raise _too_stiff(tiles.rate)
-            columns += [payoffs @ tangent for tangent in sums[1:]]
-        return sums[0], np.stack(columns, axis=1)
+        sums, error = chebyshev.sum_with_tangents(tiles.layout, start, series, np.ascontiguousarray(shares))
+        if not error < _TRUSTED:
+            raise _too_stiff(tiles.rate)
+        return sums[0], np.stack([payoffs @ tangent for tangent in sums[1:]], axis=1)
 
     def with_occupation(self, start: Floats, time: float) -> tuple[Floats, Floats]:
         """Step `start` forward in calendar time, with the mean distribution over the step."""

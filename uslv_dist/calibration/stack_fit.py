@@ -85,7 +85,7 @@ class Refits:
             (self.log_anchors[row], replace(quotes, **own), self.model_prices[row]),
         )
         state = State(base.bumped_design, base.settings, base.times, speeds, *fit)
-        state.dynamics.remember(list(chains.laws[row, 1:, None]))
+        state.dynamics.know_distributions(chains.laws[row, :, None])
         return state
 
 

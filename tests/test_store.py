@@ -144,10 +144,12 @@ def test_a_store_and_a_cube_of_each_format_version_open_whole_and_price(version,
     distribution = uslv_dist.open_model(tmp_path / "store", "USD/clock/1Y").dataset["distribution"]
     np.testing.assert_allclose(distribution.sum(["vol_state", "node"]), 1)
     new = run(tmp_path / "offline.toml")
-    has_adjusters = old.npv["product"].isin(["bermudan", "callable_bond"]).to_numpy()
-    np.testing.assert_allclose(new.cube["npv"][:, ~has_adjusters], old.cube["npv"][:, ~has_adjusters], rtol=1e-6)
+    gained_adjusters = old.npv["product"].isin(["bermudan", "callable_bond"]).to_numpy() & (version < 3)
+    np.testing.assert_allclose(new.cube["npv"][:, ~gained_adjusters], old.cube["npv"][:, ~gained_adjusters], rtol=1e-6)
     models = {name: table | {"europeans": "model"} for name, table in stored.get_root("names", "eod")["models"].items()}
     job = tomllib.loads((tmp_path / "offline.toml").read_text()) | {"folder": tmp_path, "models": models}
-    unadjusted = run(job | {"model": models.pop("default")}).cube["npv"]  # as the fixtures' Bermudans were valued
-    np.testing.assert_allclose(unadjusted[:, has_adjusters], old.cube["npv"][:, has_adjusters], rtol=1e-6)
+    unadjusted = run(job | {"model": models.pop("default")}).cube["npv"]  # as the first fixtures' Bermudans were valued
+    np.testing.assert_allclose(unadjusted[:, gained_adjusters], old.cube["npv"][:, gained_adjusters], rtol=1e-6)
+    for key in [key for key in stored.keys("states") if "-" in key]:
+        assert uslv_dist.CalibratedModel(tmp_path / "store", key, 0).dataset["distribution"].ndim == 3
     assert new.record["counts"]["calibrations_reused"] == old.npv["calibration"].replace("", None).nunique()

@@ -9,7 +9,7 @@ import google_crc32c
 from uslv_dist.errors import RunError
 from uslv_dist.store.storage import DamagedError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _BLANK = b'"uslv_checksum":"00000000"'
 _CHECKSUM = re.compile(rb'"uslv_checksum":"[0-9a-f]{8}"')
 

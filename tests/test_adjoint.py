@@ -78,18 +78,29 @@ def test_a_run_has_the_same_factors_by_either_method_and_says_what_it_bumped(run
     assert adjoint.complete
     notes = "\n".join(adjoint.notes)
     assert "were bumped: model/mean_reversion" in notes
-    assert "these trades were bumped: 1 swap, 1 swaption." in notes
+    assert "these trades were bumped, in whole or in part: 1 swap, 1 swaption." in notes
 
 
 def test_hedges_sum_to_the_parallel_vega_and_lie_in_the_trades_own_europeans(run):
-    book = rates_book({"notional": 1e7}, {"notional": -1e7, "end": "105M"}, EVERY_KIND[2], {"product": "swap"})
+    book = rates_book({"notional": 1e7}, {"notional": -1e7, "end": "105M"}, EVERY_KIND[2], {"product": "swaption"})
     result = run(usd_job(book, sensitivities={"factors": ["vol"], "hedges": True}))
     hedges, vegas = pd.read_csv(f"{result.out}/hedges.csv"), result.sensitivities.set_index("trade_id")["delta"]
-    np.testing.assert_allclose(hedges.groupby("trade_id")["vega"].sum(), vegas, rtol=0.002)
-    assert "hedges.csv has no rows for 1 trades" in "\n".join(result.notes)
+    np.testing.assert_allclose(hedges.groupby("trade_id")["vega"].sum(), vegas.drop("T3"), rtol=0.002)
+    assert "hedges.csv leaves out options in 1 of the trades." in "\n".join(result.notes)
 
     own = hedges.query("trade_id == 'T0' and swaption == 'own european'")
     assert own["vega"].sum() == pytest.approx(vegas["T0"], rel=0.05)
     rows = [{"start": f"{n}Y", "end": f"{10 - n}Y", "notional": size} for n, size in enumerate(own["notional"], 1)]
     europeans = run(usd_job(rates_book(*rows, product="swaption"), sensitivities={"factors": ["vol"]}))
     np.testing.assert_allclose(europeans.sensitivities["delta"], own["vega"], rtol=0.01)
+
+
+def test_a_trade_that_has_fallen_back_to_hull_white_is_bumped_in_full():
+    book = rates_book({"side": "receiver", "strike": 0.005}, {}, end="29Y")
+    asked = {"factors": ["curve", "vol"], "curve_bp": 25, "normal_vol_bp": 2}
+    desk = Desk(usd_job(book, model={"fallback": "hull-white"}, sensitivities=asked))
+    assert "the fallback" in desk.trust()[1][0]
+    shocks = [shock for one in desk.inputs.sensitivities for shock in one.shocks]
+    adjoint, bumped = desk.in_stacks(shocks, bumped_values), desk.in_stacks(shocks)
+    np.testing.assert_array_equal(adjoint[:, 0], bumped[:, 0])
+    assert (adjoint[:, 1] != bumped[:, 1]).all()

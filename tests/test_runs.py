@@ -62,16 +62,16 @@ def test_outputs_have_the_promised_files_columns_and_labels(client, tmp_path):
         cube, table = xr.open_zarr(tmp_path / "results.zarr"), xr.open_zarr(tmp_path / "results.zarr", group="var")
     assert cube["npv"].dims == ("scenario", "trade")
     assert cube["scenario"].values[:4].tolist() == ["base", "up", "nothing", "mc/1"]
-    assert cube.attrs["format_version"] == 2
+    assert cube.attrs["format_version"] == 3
     assert table["var"].values.tolist() == result.var["var"].tolist()
 
     desk = Desk(JOB)
-    np.testing.assert_allclose(cube["npv"][:2], [desk.values(), desk.values(shock(100, 10))], rtol=1e-12)
+    np.testing.assert_allclose(cube["npv"][:2], desk.in_stacks([shock(), shock(100, 10)]), rtol=1e-12)
     np.testing.assert_array_equal(cube["npv"].sel(scenario="nothing"), cube["npv"].sel(scenario="base"))
     np.testing.assert_allclose(pd.read_csv(tmp_path / "npv.csv")["npv"], cube["npv"][0], rtol=1e-15)
     assert (result.stress.query("scenario == 'nothing'")["pnl"] == 0).all()
     delta = result.sensitivities.query("factor == 'curve/USD/parallel'")["delta"]
-    np.testing.assert_allclose(delta, (desk.values(shock(1)) - desk.values(shock(-1))) / 2, rtol=1e-9)
+    np.testing.assert_allclose(delta, [0.5, -0.5] @ desk.in_stacks([shock(1), shock(-1)]), rtol=1e-9)
 
 
 def test_a_second_run_reuses_everything_and_an_added_analytic_reuses_what_stands(run, tmp_path):

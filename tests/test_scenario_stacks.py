@@ -1,8 +1,10 @@
 """Scenarios in stacks, against each one refitted and valued by itself."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -153,3 +155,16 @@ def test_each_curve_of_a_stack_moves_by_itself():
     names = ("EUR", "EUR/discount", "EUR/EURIBOR-6M")
     shocks = [Shock((Move(name, curve=TermShift((1.0, 9.0), (1e-3, 3e-3))),)) for name in names]
     np.testing.assert_array_equal(desk.in_stacks(shocks), [desk.values(one) for one in shocks])
+
+
+def test_a_curve_that_cannot_be_solved_leaves_the_bits_of_its_neighbours():
+    history = pd.DataFrame({"date": [day(-2), day(-1), day(0)], "2Y": [0.03, 0.031, 0.03], "10Y": [0.04, 0.041, 0.042]})
+    market = usd(forward_curve=markets.par_curve())
+    desk = Desk(
+        usd_job(rates_book(), market, var=[{"name": "h", "history": {"USD": history}, "days": 2, "rates": "par"}])
+    )
+    shocks = desk.inputs.sets[-1].scenarios.shocks()
+    impossible = replace(shocks[0], moves=(Move("USD/SOFR", par_shift=TermShift((1.0, 30.0), (5.0, -5.0))),))
+    failed, *others = desk.revaluers[0].values([impossible, *shocks])
+    assert "no curve" in failed.reason
+    np.testing.assert_array_equal([one.values for one in others], desk.in_stacks(shocks))

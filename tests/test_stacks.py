@@ -110,3 +110,16 @@ def test_a_task_is_one_batch_unless_its_states_are_large(tmp_path, monkeypatch):
     cut = uslv_dist.run(JOB, tmp_path / "cut")
     assert sizes == [5, 2, 2, 1]
     np.testing.assert_array_equal(cut.cube["npv"], whole.cube["npv"])
+
+
+def test_a_result_opens_its_own_stress_whatever_earlier_runs_called_theirs(tmp_path):
+    def speeds(stresses, name):
+        result = uslv_dist.run(JOB | {"stress": stresses}, tmp_path)
+        return result.model("USD/default/3Y", name).dataset["speed_factors"].values
+
+    first = speeds([{"name": "a", "vol_pct": 10}, {"name": "b", "vol_pct": -10}], "b")
+    later = [{"name": "b", "vol_pct": 20}, {"name": "renamed", "vol_pct": -10}]
+    np.testing.assert_array_equal(speeds(later, "renamed"), first)
+    assert np.median(speeds(later, "b")[first > 0] / first[first > 0]) == pytest.approx((1.2 / 0.9) ** 2, rel=0.02)
+    with pytest.raises(InputError, match="kept no states"):
+        speeds(later, "a")

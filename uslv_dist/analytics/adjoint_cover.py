@@ -16,18 +16,21 @@ def what_was_bumped(assembly: Assembly) -> list[str]:
     inputs, notes = assembly.inputs, []
     if factors := [one.name for one in inputs.sensitivities if not one.by_adjoint]:
         notes.append(f"these factors have no adjoint, and were bumped: {_listed(factors)}")
-    is_covered = np.zeros(len(assembly.base), bool)
+    is_covered, has_bumped_option = np.zeros((2, len(assembly.base)), bool)
     for group in assembly.plan.groups:
+        by_part = np.zeros(len(group.trades), bool)
         if (model := group.ref.model) and model.settings.is_line and model.label in assembly.usable:
-            state = assembly.store.get("states", model.key)
-            is_covered[group.trades[has_adjoint(group.block, group.exposure.market, state)]] = True
+            by_part = has_adjoint(group.block, group.exposure.market, assembly.store.get("states", model.key))
+        is_covered[group.trades[by_part]] = True
+        has_bumped_option[group.trades[~by_part]] |= group.exposure.uses_vols
+    is_covered &= ~has_bumped_option
     for trade, warnings in assembly.warnings.items():
         is_covered[trade] &= not any(FELL_BACK in warning for warning in warnings)
     live = (inputs.positions[place] for place in np.flatnonzero(~is_covered & ~np.isnan(assembly.base)).tolist())
     if counts := Counter(one.product for one in live if one.status != "expired"):
         products = _listed([f"{count:,} {product}" for product, count in counts.most_common()])
         notes.append(
-            f"these trades were bumped: {products}. The adjoint covers early exercise on one-factor local vol, "
+            f"these trades were bumped, in whole or in part: {products}. The adjoint covers early exercise on one-factor local vol, "
             "and not formulas, barriers, other flavours, Hull-White, or a model that misses some of its quotes"
         )
     return notes

@@ -7,7 +7,7 @@ import pandas as pd
 
 from uslv_dist.analytic import Analytic
 from uslv_dist.analytics.sensitivities import Sensitivities
-from uslv_dist.arrays import BP
+from uslv_dist.arrays import BP, Ints
 from uslv_dist.inputs.job import Inputs
 from uslv_dist.pricing.rights.hedges import KINDS, Hedges, block_hedges
 from uslv_dist.report.frames import PART_ROWS, Frames
@@ -30,7 +30,7 @@ class Hedging(Analytic):
         return any(isinstance(one, Sensitivities) and one.setting and one.setting.hedges for one in inputs.analytics)
 
     def reduce(self, assembly: Assembly) -> None:
-        plan, is_hedged = assembly.plan, np.zeros(len(assembly.base), bool)
+        plan, hedged_parts = assembly.plan, np.zeros(len(assembly.base), np.int64)
         groups = [plan.groups[place] for place in plan.summing_order if plan.groups[place].ref.label in assembly.usable]
         models = {label: number for number, label in enumerate(dict.fromkeys(group.ref.label for group in groups))}
 
@@ -41,16 +41,13 @@ class Hedging(Analytic):
                 rows = rows[(rows["vega"] != 0) & ~np.isnan(assembly.base[rows["trade"]])]
                 summed = rows.assign(failed=rows["vega"].isna()).groupby(_KEYS, as_index=False).sum()
                 summed.loc[summed["failed"] > 0, ["vega", "notional"]] = np.nan
-                summed["model"], is_hedged[summed["trade"]] = models[group.ref.label], True
+                summed["model"] = models[group.ref.label]
+                np.add.at(hedged_parts, group.trades[np.unique(found.part)], 1)
                 yield tuple(summed[name].to_numpy(kind) for name, kind in _TYPES.items())
 
         assembly.writer.stream_table("hedges", _TYPES, parts())
         assembly.writer.put_table("hedge_models", {"label": list(models) or [""]})
-        if left_out := int((~is_hedged & ~np.isnan(assembly.base)).sum()):
-            assembly.notes.append(
-                f"hedges.csv has no rows for {left_out:,} trades. It covers rates options with several exercise "
-                "dates, on one-factor local vol with the default loading, if that fits its quotes and gives their value"
-            )
+        assembly.notes += _gaps(assembly, hedged_parts)
 
     @classmethod
     def frames(cls, table: str, frames: Frames) -> Iterator[pd.DataFrame]:
@@ -73,6 +70,23 @@ class Hedging(Analytic):
                     "currency": frames.of_trades(rows["trade"], "currency"),
                 }
             )
+
+
+def _gaps(assembly: Assembly, hedged_parts: Ints) -> list[str]:
+    """A note of the trades that have options of which hedges.csv says nothing."""
+    options = np.zeros(len(hedged_parts), np.int64)
+    for group in assembly.plan.groups:
+        np.add.at(options, group.trades, int(group.exposure.uses_vols))
+    is_short = (hedged_parts < options) & ~np.isnan(assembly.base)
+    if not is_short.any():
+        return []
+    note = (
+        f"hedges.csv leaves out options in {is_short.sum():,} of the trades. It covers rates options with several "
+        "exercise dates, on one-factor local vol with the default loading, if that fits its quotes and gives their value"
+    )
+    if partly := [assembly.inputs.positions[place].trade_id for place in np.flatnonzero(is_short & (hedged_parts > 0))]:
+        note += f". These have rows for only some of their options: {', '.join(partly)}"
+    return [note]
 
 
 def hedges_of(url: str, block: BlockRef) -> Hedges:

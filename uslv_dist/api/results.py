@@ -160,13 +160,25 @@ class Result:
         }
         return xr.Dataset({name: (("trade", "factor"), array) for name, array in arrays.items()}, coordinates)
 
-    def model(self, label: str) -> "CalibratedModel":
-        """The base state of a model of this run, by its label in `npv["calibration"]`."""
+    def model(self, label: str, scenario: str = "base") -> "CalibratedModel":
+        """A model of this run, by its label in `npv["calibration"]`: today's state, or its refit in a stress."""
         from uslv_dist.api.model import CalibratedModel
+        from uslv_dist.store.stacks import Stacks
+        from uslv_dist.store.store import Store
 
         models = self._cube.columns("models")
         keys = dict(zip(models.get("model", ()), models.get("state", ()), strict=True))
         if label not in keys:
             raise InputError(Problem(f"this run has no model {label!r}", nearest(label, keys)))
         own = self.record["store"] == f"{self.record['out']}/store"  # it moves with the folder
-        return CalibratedModel(f"{self.out}/store" if own else self.record["store"], keys[label])
+        url = f"{self.out}/store" if own else self.record["store"]
+        if scenario == "base":
+            return CalibratedModel(url, keys[label])
+        kept = self._cube.columns("kept_shocks")
+        shocks = dict(zip(kept.get("scenario", ()), kept.get("shock", ()), strict=True))
+        if scenario not in shocks:
+            raise InputError(Problem(f"this run kept no states of a scenario {scenario!r}", nearest(scenario, shocks)))
+        if (found := Stacks(Store(url), keys[label]).place_of(shocks[scenario])) is None:
+            remedy = "Its shock needs no refit of this model, the refit failed, or the store has since lost it"
+            raise InputError(Problem(f"{url} has no state of {label} in {scenario!r}", remedy))
+        return CalibratedModel(url, *found)

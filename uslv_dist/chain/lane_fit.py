@@ -12,17 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from uslv_dist.arrays import Floats, Ints
-from uslv_dist.chain.compiled import inlined, kernel
+from uslv_dist.chain.compiled import kernel
 from uslv_dist.chain.contour import FINE
-from uslv_dist.chain.lanes import LANES, Lanes, every, fma, fms, load, store
-from uslv_dist.chain.least_squares import NEIGHBOUR_PENALTY, wall_error
+from uslv_dist.chain.lane_steps import broyden_step, chord_step, factorise, take_steps, walls
+from uslv_dist.chain.lanes import LANES, every, fma, load, store
 from uslv_dist.chain.rolling import new_rows, new_work, solve_lanes
 
 MOST_TRIES = 14
-_LONGEST_STEP = 1.0
-_STIFFNESS = NEIGHBOUR_PENALTY**2
-_FAINTEST = 3e-3
-"""However little an anchor moves the errors, its step counts as moving them by this much."""
 
 
 class Line(NamedTuple):
@@ -104,97 +100,7 @@ def _price(
 
 
 @kernel
-def _walls(point: Floats, guess: Floats, imbalance: Floats, pushes: Floats, stiffness: Floats) -> None:
-    """What drives each anchor besides the quotes and its neighbours, and how fast that grows."""
-    for a in range(len(point)):
-        for lane in range(LANES):
-            wall, slope = wall_error(point[a, lane] - guess[a])
-            pushes[a, lane], stiffness[a, lane] = imbalance[a] - wall * slope, 1.5 * slope * slope + 1e-14
-
-
-@kernel
-def _factorise(slopes: Floats, scales: Floats, count: int, factors: Floats, weights: Floats) -> None:
-    """Gᵀ·S²·G + P as L·D·Lᵀ. `factors` gets L below its diagonal and 1/D on it, and `weights` the diagonal.
-
-    `weights` comes with the walls' stiffness.
-    """
-    for a in range(count):
-        for b in range(a + 1):
-            total = every(0.0)
-            if a == b:
-                total = load(weights, a) + _STIFFNESS * ((a > 0) + (a < count - 1))
-            elif a == b + 1:
-                total = every(-_STIFFNESS)
-            for quote in range(len(slopes)):
-                scale = load(scales, quote)
-                total = fma(scale * scale, slopes[quote, a] * slopes[quote, b], total)
-            if a == b:
-                store(weights, a, total + _FAINTEST**2)
-            for c in range(b):  # L·D is kept above the diagonal
-                total = fms(load(factors, c * count + a), load(factors, b * count + c), total)
-            if a == b:
-                store(factors, a * count + a, 1.0 / total)
-            else:
-                store(factors, b * count + a, total)
-                store(factors, a * count + b, total * load(factors, b * count + b))
-
-
-@kernel
-def _chord_step(slopes: Floats, pulls: Floats, point: Floats, factors: Floats, step: Floats) -> None:
-    """The step that would solve the equation if G were still the base's. `pulls` are S²·y.
-
-    `step` comes with the pushes of `_walls`.
-    """
-    count = len(point)
-    for a in range(count):
-        total, here = load(step, a), load(point, a)
-        for quote in range(len(slopes)):
-            total = fms(slopes[quote, a], load(pulls, quote), total)
-        total = fms(_STIFFNESS, here - load(point, max(a - 1, 0)), total)
-        total = fms(_STIFFNESS, here - load(point, min(a + 1, count - 1)), total)
-        for b in range(a):
-            total = fms(load(factors, a * count + b), load(step, b), total)
-        store(step, a, total)
-    for a in range(count - 1, -1, -1):
-        total = load(step, a) * load(factors, a * count + a)
-        for b in range(a + 1, count):
-            total = fms(load(factors, b * count + a), load(step, b), total)
-        store(step, a, total)
-
-
-@inlined
-def _dot(weights: Floats, first: Floats, second: Floats) -> Lanes:
-    total = every(1e-300)
-    for a in range(len(first)):
-        total = fma(load(weights, a) * load(first, a), load(second, a), total)
-    return total
-
-
-@kernel
-def _broyden(weights: Floats, earlier: Floats, moves: Floats, chord: Floats, step: Floats, count: int) -> None:
-    """Correct a `chord` step into `step`, by what the `count` earlier `moves` have shown.
-
-    The inverse of the equation's slope is (1 + u·vᵀ)···(1 + u·vᵀ) times the chord's, where each v is a move. `earlier`
-    has each u, and then the last corrected step.
-    """
-    size = len(chord)
-    for a in range(size):
-        store(step, a, load(chord, a))
-    for n in range(count):
-        move, u = moves[n * size : (n + 1) * size], earlier[n * size : (n + 1) * size]
-        if n == count - 1:  # u still holds the step that was wanted before that move
-            gained = _dot(weights, move, u) - _dot(weights, move, step) + 1e-300
-            for a in range(size):
-                store(u, a, (load(move, a) - load(u, a) + load(step, a)) / gained)
-        along = _dot(weights, move, step)
-        for a in range(size):
-            store(step, a, fma(along, load(u, a), load(step, a)))
-    for a in range(size):
-        store(earlier, count * size + a, load(step, a))
-
-
-@kernel
-def set_speeds(basis: Floats, point: Floats, speeds: Floats) -> None:
+def _set_speeds(basis: Floats, point: Floats, speeds: Floats) -> None:
     sizes, zero = np.empty((1, LANES)), every(0.0)
     for i in range(len(speeds)):
         store(speeds, i, zero)
@@ -208,7 +114,7 @@ def set_speeds(basis: Floats, point: Floats, speeds: Floats) -> None:
 
 
 @kernel
-def step_forward(
+def _step_forward(
     down: Floats, up: Floats, speeds: Floats, time: float, start: Floats, end: Floats, room: Floats
 ) -> None:
     """`start` into `end`. `room` has nine rows for each node."""
@@ -216,21 +122,6 @@ def step_forward(
     for i in range(len(down)):
         store(variances, i, time * load(speeds, i))
     solve_lanes(FINE, True, (down, up, variances), start, end, work, work[:0])
-
-
-@kernel
-def _move(point: Floats, step: Floats, weights: Floats, tolerances: Floats, is_open: np.ndarray, move: Floats) -> bool:
-    """Close the lanes whose step is within their tolerance, and move the others. Says whether any is still open."""
-    for lane in range(LANES):
-        change = longest = 0.0
-        for a in range(len(point)):
-            change, longest = change + weights[a, lane] * step[a, lane] ** 2, max(longest, abs(step[a, lane]))
-        is_open[lane] = is_open[lane] and not change <= tolerances[lane] ** 2
-        share = min(_LONGEST_STEP / longest, 1.0)
-        for a in range(len(point)):
-            move[a, lane] = share * step[a, lane] if is_open[lane] else 0.0
-            point[a, lane] += move[a, lane]
-    return bool(is_open.any())
 
 
 @kernel
@@ -259,13 +150,13 @@ def refit_lanes(
             len(point[own]),
         )
         _stencils(line.axis, constant, slope, nodes, smoothing)
-        _walls(point[own], line.guess[own], line.imbalance[own], chord, weights)
-        _factorise(line.slopes[rows], scales, count, factors, weights)
+        walls(point[own], line.guess[own], line.imbalance[own], chord, weights)
+        factorise(line.slopes[rows], scales, count, factors, weights)
         for lane in range(LANES):
             is_open[lane] = most_tries[lane] <= MOST_TRIES
         for tries in range(MOST_TRIES):
-            set_speeds(line.basis[own], point[own], speeds[k])
-            step_forward(line.down, line.up, speeds[k], line.lengths[k], laws[k], laws[k + 1], room)
+            _set_speeds(line.basis[own], point[own], speeds[k])
+            _step_forward(line.down, line.up, speeds[k], line.lengths[k], laws[k], laws[k + 1], room)
             _price(line.axis, laws[k + 1], (constant, slope, nodes, smoothing), tails, prices[rows])
             for quote in range(len(constant)):
                 for lane in range(LANES):
@@ -274,10 +165,10 @@ def refit_lanes(
                     pulls[quote, lane] = scales[quote, lane] ** 2 * math.log(
                         (max(price, 0.0) + floor) / (target + floor)
                     )
-            _walls(point[own], line.guess[own], line.imbalance[own], chord, step)
-            _chord_step(line.slopes[rows], pulls, point[own], factors, chord)
-            _broyden(weights, earlier, moves, chord[:count], step, tries)
-            any_open = _move(point[own], step, weights, tolerances, is_open, moves[tries * count :])
+            walls(point[own], line.guess[own], line.imbalance[own], chord, step)
+            chord_step(line.slopes[rows], pulls, point[own], factors, chord)
+            broyden_step(weights, earlier, moves, chord[:count], step, tries)
+            any_open = take_steps(point[own], step, weights, tolerances, is_open, moves[tries * count :])
             for lane in range(LANES):
                 most_tries[lane] = max(most_tries[lane], tries + 2 if is_open[lane] else 1)
             if not any_open:
@@ -297,7 +188,7 @@ def laws_at(down: Floats, up: Floats, speeds: Floats, laws: Floats, intervals: I
         k, follows = intervals[n], n > 0 and intervals[n - 1] == intervals[n]
         start, time = (found[n - 1], elapsed[n] - elapsed[n - 1]) if follows else (laws[k], elapsed[n])
         if time:
-            step_forward(down, up, speeds[min(k, len(speeds) - 1)], time, start, found[n], room)
+            _step_forward(down, up, speeds[min(k, len(speeds) - 1)], time, start, found[n], room)
         for i in range(0 if time else size):
             store(found[n], i, load(start, i))
     return found

@@ -43,6 +43,11 @@ def bumped_values(revaluer: Revaluer, shocks: Sequence[Shock]) -> list[Valuation
     """
     block, model = revaluer.block, (revaluer.market, revaluer.settings, revaluer.state)
     is_covered = has_adjoint(block, revaluer.market, revaluer.state)
+    if is_covered.any():
+        fallen_back = [
+            pricer_of(table, revaluer.market).has_fallen_back(table, revaluer.today) for table in block.tables
+        ]
+        is_covered &= ~np.concatenate(fallen_back)
     if not is_covered.any():
         return revaluer.values(shocks)
     covered, others = np.flatnonzero(is_covered), np.flatnonzero(~is_covered)

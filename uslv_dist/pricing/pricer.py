@@ -46,6 +46,10 @@ class Pricer(ABC, Generic[AnyTable, AnyMarket]):
         """By part: whether all its work on the chain goes through the scenario's `induct`."""
         return np.zeros(len(table), bool)
 
+    def has_fallen_back(self, table: AnyTable, today: Scenario[AnyMarket]) -> Bools:
+        """By part: whether its value is not the chain's, but that of the model's fallback."""
+        return np.zeros(len(table), bool)
+
     def assess(self, table: AnyTable, today: Scenario[AnyMarket]) -> Assessment:
         """By default the parts are valued from the market's own quotes, and so have no fit to miss."""
         return Assessment(np.zeros(len(table)))

@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -100,9 +98,10 @@ class Revaluer:
         scenarios = {place: one for place, one in enumerate(found) if isinstance(one, Scenario)}
         valuations = {place: one for place, one in enumerate(found) if isinstance(one, Valuation)}
         del found
-        for place, values in chain(self.stacked_values(dict(scenarios)), _the_rest(scenarios)):
-            scenario = scenarios.pop(place)  # which frees its state
-            valuations[place] = self.valuation(scenario, values, keeps_state=place in wanted)
+        for place, values in self.stacked_values(scenarios):
+            valuations[place] = self.valuation(scenarios.pop(place), values, keeps_state=place in wanted)
+        for place in list(scenarios):  # each is let go of, with its state, as soon as it is valued
+            valuations[place] = self.valuation(scenarios.pop(place), keeps_state=place in wanted)
         return [valuations[place] for place in range(len(shocks))]
 
     def scenario(self, shock: Shock, refit: Refit = recalibrate) -> Scenario[Market] | Valuation:
@@ -128,16 +127,27 @@ class Revaluer:
     def stacked_values(self, scenarios: Mapping[int, Any]) -> Iterator[tuple[int, Floats]]:
         """The keys and values of those scenarios that can be stacked."""
         most = _MORE_SCENARIOS if self.block.work().flows < _FEW_FLOWS else _SCENARIOS
-        for keys, stack in self.stacker.stacks(scenarios, most) if scenarios and self.stacker else ():
-            by_table = []
-            with suppress(ModelError), np.errstate(all="ignore"):  # each is then valued alone, and has its own reason
-                for table in self.stacked_tables:
-                    pricer = pricer_of(table, self.market)
-                    each = [stack] if pricer.takes_stacks else stack.members
-                    values = np.vstack([pricer.values(table, scenario) for scenario in each])
-                    by_table.append(np.broadcast_to(values, (len(keys), len(table))))
-            if len(by_table) == len(self.stacked_tables):
-                yield from zip(keys, np.hstack(by_table), strict=True)
+        groups = self.stacker.alike(scenarios, most) if scenarios and self.stacker else []
+        while groups:
+            members = groups.pop(0)
+            try:
+                by_key = self._stack_values(members)
+            except ModelError:  # a member that fails must not change how the others are valued
+                groups += [{key: one} for key, one in members.items() if len(members) > 1]
+            else:
+                yield from by_key.items()
+
+    def _stack_values(self, members: dict[int, Any]) -> dict[int, Floats]:
+        assert self.stacker is not None
+        with np.errstate(all="ignore"):  # a scenario with no finite value is told apart afterwards
+            if (found := self.stacker.stack(members)) is None:
+                return {}
+            (keys, stack), by_table = found, []
+            for table in self.stacked_tables:
+                pricer = pricer_of(table, self.market)
+                values = [pricer.values(table, one) for one in ([stack] if pricer.takes_stacks else stack.members)]
+                by_table.append(np.broadcast_to(np.vstack(values), (len(keys), len(table))))
+        return dict(zip(keys, np.hstack(by_table), strict=True))
 
     def valuation(
         self, scenario: Scenario[Market], values: Floats | None = None, keeps_state: bool = False
@@ -178,11 +188,6 @@ def cut_for_stacks(block: Block) -> list[Table]:
 
 def _already(state: State, *_: object) -> State:
     return state
-
-
-def _the_rest(scenarios: Mapping[int, Scenario[Market]]) -> Iterator[tuple[int, None]]:
-    """Those that are left by the time that this is first read."""
-    yield from dict.fromkeys(scenarios).items()
 
 
 def outside_smile(block: Block, market: Market) -> Bools:

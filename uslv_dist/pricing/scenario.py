@@ -110,9 +110,7 @@ class Scenario(Generic[AnyMarket]):
     @property
     def refit_made(self) -> State | None:
         """Before any shock to its SFs, and whether or not it fits well enough to be used."""
-        if self.was_refitted and self._refit_made is None:
-            self._refit_outcome  # noqa: B018
-        return self._refit_made
+        return self._refitted if self._is_found_good else self._refit_made
 
     def europeans(
         self, formula: Callable[[AnyMarket], Floats], chain: Callable[[AnyMarket, State], Floats], holding: Floats
@@ -151,8 +149,7 @@ class Scenario(Generic[AnyMarket]):
             if not self._recalibrated:
                 return self._usable_base.with_settings(self.market, self.settings)
             if self._is_found_good:
-                state = self._refit_made = self._refit(cast(State, self._base), self.market, self.settings)
-                return state
+                return self._refit(cast(State, self._base), self.market, self.settings)
             base, self.was_refitted = self._usable_base, True
             state = self._refit_made = self._refit(base, self.market, self.settings)
             self.miss = float(

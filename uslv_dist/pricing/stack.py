@@ -1,7 +1,7 @@
 """Many scenarios of one rates market as one, so that each step from shock to value is taken once for them all."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from typing import cast
@@ -62,24 +62,18 @@ class Stacker:
         assert self._base is not None
         return StackFitter(self._base, self._today.market)
 
-    def stacks(self, scenarios: Mapping[int, RatesScenario], most: int) -> Iterator[tuple[list[int], Stack]]:
-        """Each stack, with its members' keys. Whether a scenario is in one depends on that scenario alone."""
-        alike = defaultdict(list)
+    def alike(self, scenarios: Mapping[int, RatesScenario], most: int) -> list[dict[int, RatesScenario]]:
+        """Groups that can each make a stack. Whether a scenario is in one depends on that scenario alone."""
+        today, by_kind = self._today, defaultdict(list)
         for key, one in scenarios.items():
-            if one.market.elapsed or one.settings is not self._today.settings:
-                continue
-            if one.is_as_fitted or (one.fitted_market is self._today.market and self._base is not None):
-                alike[one.is_as_fitted, one.market.sticky_strike, moves_curves(self._today.market, one.market)].append(
-                    key
-                )
-        for keys in alike.values():
-            for start in range(0, len(keys), most):
-                members = {key: scenarios[key] for key in keys[start : start + most]}
-                with suppress(ModelError):  # each is then valued alone, and has its own reason
-                    if found := self._stack(members):
-                        yield found
+            keeps_todays_fit = one.fitted_market is today.market and self._base is not None
+            if not one.market.elapsed and one.settings is today.settings and (one.is_as_fitted or keeps_todays_fit):
+                kind = one.is_as_fitted, one.market.sticky_strike, moves_curves(today.market, one.market)
+                by_kind[kind].append((key, one))
+        return [dict(own[start : start + most]) for own in by_kind.values() for start in range(0, len(own), most)]
 
-    def _stack(self, members: dict[int, RatesScenario]) -> tuple[list[int], Stack] | None:
+    def stack(self, members: dict[int, RatesScenario]) -> tuple[list[int], Stack] | None:
+        """Of those members that need no full refit, with their keys."""
         market, chains, kept = self._market_of(members), None, members
         if not next(iter(members.values())).is_as_fitted:
             kept = {key: one for key, one in members.items() if _has_state(one)}

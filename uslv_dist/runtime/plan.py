@@ -92,12 +92,15 @@ class Plan:
                 for rung in asset_class_of(market).whole_ladder(market, self.inputs.settings_of(name, model)):
                     self._model(name, model, rung)
 
+    def keeps_states(self, one: ScenarioSet) -> bool:
+        policy = self.inputs.run.keep_states
+        return policy == "all" or (policy == "stresses" and one.kind == "stress")
+
     def pieces(
         self, group: TradeGroup, one: ScenarioSet, start: int = 0, stop: int | None = None
     ) -> Iterator[tuple[int, PieceRef]]:
         """(first scenario, piece) for the pieces of a set that hold its scenarios `start` to `stop`."""
-        policy = self.inputs.run.keep_states
-        keep = group.ref.shared or policy == "all" or (policy == "stresses" and one.kind == "stress")
+        keep = group.ref.shared or self.keeps_states(one)
         for first in range(start - start % group.rows, len(one.scenarios) if stop is None else stop, group.rows):
             if (one.name, first, group.rows) not in self._parts:
                 part = one.scenarios.part(first, first + group.rows)

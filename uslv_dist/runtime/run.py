@@ -140,6 +140,7 @@ def _compute(
     assembly.writer.put_rows("failures", ("scenario", "model", "trades", "first_trade", "reason"), assembly.failures)
     sets = [(one.name, one.kind, assembly.rows[one.name].start, len(one.scenarios), one.method) for one in inputs.sets]
     assembly.writer.put_rows("sets", ("name", "kind", "first", "count", "method"), sets)
+    tables.write_kept_shocks(assembly)
     summary = {
         "trades": len(inputs.positions),
         "failed_trades": int((assembly.base != assembly.base).sum()),

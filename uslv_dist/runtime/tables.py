@@ -13,7 +13,7 @@ from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.runtime.assembly import Assembly
 from uslv_dist.runtime.plan import Plan
 from uslv_dist.runtime.routing import Role
-from uslv_dist.runtime.tasks import Calibrated
+from uslv_dist.runtime.tasks import Calibrated, shock_key
 from uslv_dist.store.cube import CubeWriter
 
 CALIBRATION_COLUMNS = ("model", "expiry", "tenor", "strike", "market_vol", "model_vol", "error_bp", "status", "reason")
@@ -111,3 +111,14 @@ def write_models(writer: CubeWriter, plan: Plan, calibrated: dict[str, Calibrate
         for label, model in plan.models.items()
     ]
     writer.put_rows("models", ("model", "state", "flavour", "rates", "trades", "picture", "failure"), rows)
+
+
+def write_kept_shocks(assembly: Assembly) -> None:
+    """The key of each scenario whose states are kept. A store may hold others of the same label, from other runs."""
+    rows = [
+        (label, shock_key(shock))
+        for one in assembly.inputs.sets
+        if one.kind != "base" and assembly.plan.keeps_states(one)
+        for label, shock in zip(one.scenarios.labels, one.scenarios.shocks(), strict=True)
+    ]
+    assembly.writer.put_rows("kept_shocks", ("scenario", "shock"), rows)

@@ -3,7 +3,6 @@
 Each write is under a hash of its inputs, so a task may run twice, or on after its client has gone.
 """
 
-import pickle
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -242,16 +241,16 @@ def _rows_of(piece: PieceRef, block: BlockRef) -> list[_Row]:
 
 
 @lru_cache(maxsize=1024)
-def _shock_key(pickled: bytes) -> str:
-    """Every block has the same shocks. A pickle tells one again in a tenth of the time that its digest takes."""
-    return digest(pickle.loads(pickled), engine())[:20]
+def shock_key(shock: Shock) -> str:
+    """By which a stack knows a state. Every block has the same shocks."""
+    return digest(shock, engine())[:20]
 
 
 def _value_batch(
     stacks: Stacks, revaluer: Revaluer, block: BlockRef, rows: list[_Row], counts: Counter[str]
 ) -> list[tuple[Valuation, str]]:
     """Each row's valuation, and the key of the stack that holds its state, or "" if none does."""
-    keys = {place: _shock_key(pickle.dumps(row.shock)) for place, row in enumerate(rows) if row.keep_state}
+    keys = {place: shock_key(row.shock) for place, row in enumerate(rows) if row.keep_state}
     stored = stacks.find(set(keys.values()))
     known = {place: stored[key][1] for place, key in keys.items() if key in stored}
     valuations = revaluer.values([row.shock for row in rows], known, keys.keys() - known.keys())

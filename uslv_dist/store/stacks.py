@@ -62,6 +62,14 @@ class Stacks:
                     found |= {held[place]: (key, state) for place, state in zip(places, states, strict=True)}
         return found
 
+    def place_of(self, shock_key: str) -> tuple[str, int] | None:
+        """A stack that holds this shock's state, and its place there. It looks into all of the base's stacks."""
+        for key in self._stored:
+            with suppress(DamagedError):
+                if shock_key in (held := self._store.group("states", key).attributes.get("shocks", ())):
+                    return key, held.index(shock_key)
+        return None
+
     def put(self, bumped: Iterable[Bumped], **attributes: Any) -> dict[str, str]:
         """Store these, in as few stacks as their shapes allow. Returns the key of each shock's stack."""
         homes: dict[str, str] = {}

@@ -28,6 +28,9 @@ class RightsPricer(Pricer[RightsTable, RatesMarket]):
     def has_adjoint(self, table: RightsTable, state: State) -> Bools:
         return ~table.by_formula & can_stack(state)
 
+    def has_fallen_back(self, table: RightsTable, today: Scenario[RatesMarket]) -> Bools:
+        return valuation.outcome(table, today).is_refused if today.fallback else np.zeros(len(table), bool)
+
     def assess(self, table: RightsTable, today: Scenario[RatesMarket]) -> Assessment:
         return trust.assess(table, today)
 

@@ -30,8 +30,9 @@ def what_was_bumped(assembly: Assembly) -> list[str]:
     if counts := Counter(one.product for one in live if one.status != "expired"):
         products = _listed([f"{count:,} {product}" for product, count in counts.most_common()])
         notes.append(
-            f"these trades were bumped, in whole or in part: {products}. The adjoint covers early exercise on one-factor local vol, "
-            "and not formulas, barriers, other flavours, Hull-White, or a model that misses some of its quotes"
+            f"these trades were bumped, in whole or in part: {products}. The adjoint covers early exercise on "
+            "one-factor local vol, and not formulas, barriers, other flavours, Hull-White, or a model that misses "
+            "some of its quotes"
         )
     return notes
 

@@ -158,7 +158,7 @@ class Executor:
             self._pulse()
             return [address for address, count in sorted(self._workers.items()) for _ in range(count)]
 
-        def results(tasks: list[Task], futures: list[Future]) -> list[Any] | None:
+        def results(tasks: list[Task], futures: "list[Future]") -> list[Any] | None:
             found = list(map(self._result, tasks, futures))
             return None if any(isinstance(result, Killed) for result in found) else found
 

@@ -27,7 +27,7 @@ from uslv_dist.store.store import Piece
 
 LONG = """
 [run]
-task_seconds = 0.001  # a task for each scenario, so that the run lasts however quick the pricing is
+task_seconds = 0.001  # many tasks, so that the run is still under way when its first pieces stand
 in_process = "never"
 
 [[var]]
@@ -35,6 +35,12 @@ name = "mc"
 method = "monte-carlo"
 paths = 80
 volatilities = { "curve/USD/parallel" = 0.001, "vol/USD/parallel" = 0.02 }
+
+[[var]]
+name = "slow"  # with a shock to the speed factors, each scenario takes the full refit
+method = "monte-carlo"
+paths = 128
+volatilities = { "curve/USD/parallel" = 0.001, "sf/USD/parallel" = 0.02 }
 """
 
 

@@ -56,7 +56,7 @@ def test_submitted_jobs_share_the_cluster_and_a_store_on_s3(service, client, tmp
 
 def test_a_job_is_cancelled_from_another_process_and_survives_the_loss_of_its_driver(service, tmp_path):
     job, out = write_long_job(tmp_path), tmp_path / "out"
-    job.write_text(job.read_text().replace(LONG, LONG.replace("paths = 80", "paths = 200")))
+    job.write_text(job.read_text().replace(LONG, LONG.replace("paths = 128", "paths = 1000")))
     first = uslv_dist.submit(job, out, **service.keys)
     with pytest.raises(uslv_dist.RunError, match="is writing to"):
         uslv_dist.submit(job, out, **service.keys)

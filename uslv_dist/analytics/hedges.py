@@ -84,8 +84,9 @@ def _gaps(assembly: Assembly, hedged_parts: Ints) -> list[str]:
         f"hedges.csv leaves out options in {is_short.sum():,} of the trades. It covers rates options with several "
         "exercise dates, on one-factor local vol with the default loading, if that fits its quotes and values them"
     )
-    if partly := [assembly.inputs.positions[place].trade_id for place in np.flatnonzero(is_short & (hedged_parts > 0))]:
-        note += f". These have rows for only some of their options: {', '.join(partly)}"
+    if partly := np.flatnonzero(is_short & (hedged_parts > 0)).tolist():
+        ids = ", ".join(assembly.inputs.positions[place].trade_id for place in partly)
+        note += f". These have rows for only some of their options: {ids}"
     return [note]
 
 

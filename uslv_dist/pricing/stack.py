@@ -49,7 +49,7 @@ class Stacker:
     @classmethod
     def of(cls, today: Scenario, base: State | str | None, needs_state: bool) -> "Stacker | None":
         """None if this market or model cannot be stacked."""
-        if not isinstance(today.market, RatesMarket) or isinstance(base, str) or today.settings.is_hull_white:
+        if today.market.asset_class != RatesMarket.asset_class or isinstance(base, str) or today.settings.is_hull_white:
             return None
         with suppress(ModelError):
             if base is None or can_stack(today.state):

@@ -54,9 +54,9 @@ class Hedges(NamedTuple):
 
 def block_hedges(revaluer: Revaluer) -> Hedges:
     """Of the parts that have several dates and are valued on a chain that can be stacked."""
-    market, state, tables = revaluer.market, revaluer.state, revaluer.block.tables
+    market, state, tables = cast(RatesMarket, revaluer.market), revaluer.state, revaluer.block.tables
     found = [Hedges(*np.zeros((2, 0), np.int64), *np.zeros((5, 0)))]
-    if isinstance(market, RatesMarket) and isinstance(state, State) and can_stack(state):
+    if isinstance(state, State) and can_stack(state):
         for table, first in zip(tables, offsets_of([len(table) for table in tables]), strict=False):
             if not isinstance(table, RightsTable):
                 continue

@@ -21,7 +21,7 @@ class TermShift:
         return cls((0.0,), (size,))
 
     def __call__(self, time: ArrayLike) -> Floats:
-        return np.asarray(read_shifts(self.times, (0.0,), np.array([self.values]), time, 0.0)[0])
+        return np.asarray(np.interp(np.asarray(time, dtype=float), self.times, self.values))
 
     def __bool__(self) -> bool:
         return any(self.values)
@@ -61,6 +61,8 @@ class SurfaceShift:
         return cls((0.0,), (0.0,), ((size,),))
 
     def __call__(self, time: ArrayLike, point: ArrayLike) -> Floats:
+        if len(self.times) == len(self.points) == 1:
+            return np.full(np.broadcast(time, point).shape, self.values[0][0])
         return np.asarray(read_shifts(self.times, self.points, np.reshape(self.values, (1, -1)), time, point)[0])
 
     def __bool__(self) -> bool:

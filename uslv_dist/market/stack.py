@@ -17,7 +17,7 @@ from uslv_dist.arrays import Floats
 from uslv_dist.market.curve import Curve
 from uslv_dist.market.flows import FIRST_OTHER_CURVE, OWN_CURVE
 from uslv_dist.market.rates import RatesMarket
-from uslv_dist.market.shifts import SurfaceShift, TermShift, read_shifts
+from uslv_dist.market.shifts import SurfaceShift, read_shifts
 from uslv_dist.market.shock import Move
 
 
@@ -53,38 +53,32 @@ def moves_curves(today: RatesMarket, market: RatesMarket) -> bool:
 
 
 class CurveStack:
-    """Stands for a curve. Scenarios that only add one shift to today's zero rates are worked out together."""
+    """Stands for a curve. A scenario that only shifts zero rates starts from today's discount factors."""
 
     def __init__(self, today: Curve, curves: Sequence[Curve]) -> None:
-        self._today = today
-        self._others = {row: curve for row, curve in enumerate(curves) if not self._is_only_shifted(curve)}
-        shifts = [
-            None if row in self._others or curve is today else curve.shifts[-1] for row, curve in enumerate(curves)
-        ]
-        self._shifts = ShiftStack(shifts)
-
-    def _is_only_shifted(self, curve: Curve) -> bool:
-        added = curve.shifts[len(self._today.shifts) :]
-        return len(curve.overlays) == len(self._today.overlays) and [type(one) for one in added] in ([], [TermShift])
+        self._today, self._curves = today, curves
 
     def discount(self, time: ArrayLike) -> Floats:
-        time = np.asarray(time, dtype=float)
-        logs = self._today.log_discount(time) - self._shifts(time, 0.0) * time
-        for row, curve in self._others.items():
-            logs[row] = curve.log_discount(time)
+        today, time = self._today, np.asarray(time, dtype=float)
+        todays, logs = today.log_discount(time), np.empty((len(self._curves), *time.shape))
+        for row, curve in enumerate(self._curves):
+            if len(curve.overlays) > len(today.overlays):
+                logs[row] = curve.log_discount(time)
+                continue
+            logs[row] = todays
+            for shift in curve.shifts[len(today.shifts) :]:
+                logs[row] = shift.applied_to(logs[row], time)
         return np.exp(logs)
 
 
 class ShiftStack:
     """Stands for a shift: each scenario's, or zero where it has none. Those with the same pillars are read together."""
 
-    def __init__(self, shifts: Sequence[SurfaceShift | TermShift | None]) -> None:
+    def __init__(self, shifts: Sequence[SurfaceShift | None]) -> None:
         by_pillars = defaultdict(list)
         for row, shift in enumerate(shifts):
             if shift is not None:
-                by_pillars[shift.times, shift.points if isinstance(shift, SurfaceShift) else (0.0,)].append(
-                    (row, shift)
-                )
+                by_pillars[shift.times, shift.points].append((row, shift))
         self._count = len(shifts)
         self._groups = [
             (times, points, [row for row, _ in own], np.array([one.values for _, one in own]).reshape(len(own), -1))

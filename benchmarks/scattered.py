@@ -13,7 +13,6 @@ ITC = {"flavour": "itc", "curve_factors": 2, "vol_factors": 2}
 CASES = {
     "ITC(2,2), 61×31 nodes, by vol state": ITC,
     "ITC(2,2), 121×61 nodes, by vol state": ITC | {"nodes": 121, "second_nodes": 61},
-    "ITC(2,2), 161×81 nodes, by vol state": ITC | {"nodes": 161, "second_nodes": 81},
     "LV(2,0), 201×101 nodes, by anchor": {"curve_factors": 2, "nodes": 201, "second_nodes": 101},
 }
 _WARM_UP = ITC | {"nodes": 21, "second_nodes": 9}

@@ -6,11 +6,15 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 import uslv_dist
 from tests.support import day, rates_book, usd_job
 from tests.test_runs import VAR
 from uslv_dist.cli import display
+from uslv_dist.report.csv_files import csv_rows
 from uslv_dist.report.formats import compact, money
 
 IDS = ["007", "NA", "=1+1", "<b>", "<script>alert(1)</script>", 'a,"b"', "$x^$", "@cmd"]
@@ -112,3 +116,15 @@ def test_every_note_is_written_in_full_and_the_terminal_says_where(run, tmp_path
     path.unlink()
     uslv_dist.rebuild_reports(result.out)
     assert path.read_text("utf-8") == text
+
+
+@settings(max_examples=100)
+@given(
+    st.lists(st.tuples(st.floats(), st.integers(-(2**63), 2**63 - 1), st.text('a ,"\né', max_size=1) | st.just("b")))
+)
+@example(
+    [(-0.0, 0, "a"), (0.0, -1, ""), (float("nan"), 7, "é"), (1e16, 7, "a"), (1e-5, 7, " "), (-float("inf"), 7, "a")]
+)
+def test_csv_rows_are_the_very_text_that_pandas_writes(rows):
+    frame = pd.DataFrame(rows, columns=["value", "count", "label"])
+    assert csv_rows(frame) == frame.to_csv(index=False, header=False, lineterminator="\n", na_rep="NaN")

@@ -3,7 +3,9 @@
 import io
 import re
 from collections.abc import Collection
+from itertools import chain
 
+import numpy as np
 import pandas as pd
 
 from uslv_dist.report.frames import Frames, table_names
@@ -13,6 +15,7 @@ from uslv_dist.store.storage import Storage
 SPREADSHEET = "npv.xlsx"
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
 _NUMBER_LIKE = re.compile(r"0\d+|\d{16,}|\d+[eE]\d+|\d+[-/]\d+(?:[-/]\d+)?|\d+\.\d*0|[=@+-].*")
+_NEEDS_QUOTES = re.compile(r'[,"\r\n\x00]')
 _SPREADSHEET_ROWS = 200_000
 
 
@@ -29,17 +32,38 @@ def needs_workbook(trade_ids: Collection[str]) -> bool:
     return len(trade_ids) <= _SPREADSHEET_ROWS and any(map(_NUMBER_LIKE.fullmatch, trade_ids))
 
 
+def csv_rows(frame: pd.DataFrame) -> str:
+    """What pandas would write, several times as fast where no cell needs quoting or is of an unusual kind."""
+    columns = [cells for _, column in frame.items() if (cells := _plain_cells(column)) is not None]
+    if len(columns) < max(frame.shape[1], 2) or frame.empty:
+        return frame.to_csv(index=False, header=False, lineterminator="\n", na_rep="NaN")
+    return "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
+
+
+def _plain_cells(column: pd.Series) -> list[str] | None:
+    if column.dtype in (np.float64, np.int64):
+        # Each distinct number is spelt once. They are told apart by their bits, so that −0 is not taken for 0.
+        places, bits = pd.factorize(column.to_numpy().view(np.int64))
+        numbers = bits.view(np.float64 if column.dtype == np.float64 else np.int64)
+        spelt = np.array(list(map(repr, numbers.tolist())), object)
+        spelt[np.isnan(numbers)] = "NaN"
+        return list(spelt[places].tolist())
+    cells = column.to_numpy(object).tolist()
+    try:
+        return None if _NEEDS_QUOTES.search("".join(cells)) else cells
+    except TypeError:  # some cell is not text
+        return None
+
+
 def write_csv_files(cube: Cube, out: Storage, prefix: str) -> None:
     frames = Frames(cube)
     for name in table_names():
         parts = frames.parts(name)
         if (first := next(parts, None)) is not None:
             with out.writing(f"{prefix}{name}.csv") as file:
-                file.write(_defused(first).to_csv(index=False, lineterminator="\n", na_rep="NaN").encode())
-                for part in parts:
-                    file.write(
-                        _defused(part).to_csv(index=False, header=False, lineterminator="\n", na_rep="NaN").encode()
-                    )
+                file.write(first.head(0).to_csv(index=False, lineterminator="\n").encode())
+                for part in chain([first], parts):
+                    file.write(csv_rows(_defused(part)).encode())
     trades = frames.trades
     if needs_workbook(trades["trade_id"]):
         out.write(prefix + SPREADSHEET, _workbook(trades))

@@ -52,6 +52,12 @@ def test_every_kind_of_rates_trade_has_the_deltas_that_bumping_gives():
     check_against_bumps(usd_job(rates_book(*EVERY_KIND)), ["curve", "par", "vol", "sf"])
 
 
+def test_tables_with_the_very_same_dates_each_keep_their_own_slopes():
+    book = rates_book(*({"strike": 0.02 + n / 1e4} for n in range(300)))
+    assert len({len(table) for table in Desk(usd_job(book)).revaluers[0].stacked_tables}) == 1
+    check_against_bumps(usd_job(book), ["curve", "sf"], curve_tenors=["2Y", "10Y"], sf_times=["5Y"])
+
+
 @pytest.mark.parametrize(
     ("model", "keys"), [({"europeans": "model"}, {}), ({}, {"sticky": "strike"}), ({}, {"recalibrate": False})]
 )

@@ -80,11 +80,9 @@ class Refits:
         columns = {name: values for name in by_quote if (values := getattr(quotes, name)) is not None}
         own: dict[str, Any] = {name: values[row] if values.ndim == 2 else values for name, values in columns.items()}
         own |= {"slope": quotes.slope[row] if quotes.slope.ndim == 3 else quotes.slope, "known_central": None}
-        speeds, fit = (
-            chains.speeds[row, :, None],
-            (self.log_anchors[row], replace(quotes, **own), self.model_prices[row]),
-        )
-        state = State(base.bumped_design, base.settings, base.times, speeds, *fit)
+        speeds, log_anchors, prices = chains.speeds[row, :, None], self.log_anchors[row], self.model_prices[row]
+        own_quotes = replace(quotes, **own)
+        state = State(base.bumped_design, base.settings, base.times, speeds, log_anchors, own_quotes, prices)
         state.dynamics.know_distributions(chains.laws[row, :, None])
         return state
 

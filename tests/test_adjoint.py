@@ -110,3 +110,10 @@ def test_a_trade_that_has_fallen_back_to_hull_white_is_bumped_in_full():
     adjoint, bumped = desk.in_stacks(shocks, bumped_values), desk.in_stacks(shocks)
     np.testing.assert_array_equal(adjoint[:, 0], bumped[:, 0])
     assert (adjoint[:, 1] != bumped[:, 1]).all()
+
+
+def test_a_package_whose_european_leg_has_no_adjoint_and_no_hedge_is_told_so(run):
+    book = rates_book({"leg": "a"}, {"leg": "b", "product": "swaption"}, trade_id="package", end="4Y")
+    notes = "\n".join(run(usd_job(book, sensitivities={"factors": ["vol"], "method": "adjoint", "hedges": True})).notes)
+    assert "only some of their options: package" in notes
+    assert "bumped, in whole or in part: 1 " in notes

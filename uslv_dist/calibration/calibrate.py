@@ -25,7 +25,7 @@ from uslv_dist.models.settings import CURVE_SETTINGS, ModelSettings
 
 _SMALL_MOVE, _LARGE_MOVE = 0.05, 0.3
 """As `_size_of_move` measures them."""
-CLOSE_FIT = 0.001
+_CLOSE_FIT = 0.001
 """Of vol, near the money."""
 
 
@@ -73,10 +73,15 @@ def recalibrate(base: State, market: Market, settings: ModelSettings, quick: boo
         return _fit(design, market, settings, base, None, quotes, quick)
     if keeps_design(base, move):
         state = _fit(design, market, settings, base, None, quotes, quick)
-        if state.core_miss[0] <= max(2 * base.core_miss[0], CLOSE_FIT):
+        if state.core_miss[0] <= accepted_miss(base):
             return state
     fresh = _attainable(design_model(market, settings, design.strip.rung), market, settings)
     return _fit(replace(fresh, dropped=()), market, settings.model_copy(update={"calibration": "fused"}), None, None)
+
+
+def accepted_miss(base: State) -> float:
+    """The largest miss near the money, as a share of vol, with which a refit from this base is taken."""
+    return max(2 * base.core_miss[0], _CLOSE_FIT)
 
 
 def keeps_design(base: State, move: Floats | float) -> Bools:

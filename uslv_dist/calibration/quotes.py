@@ -7,8 +7,10 @@ import numpy as np
 
 from uslv_dist.arrays import Bools, Floats, Ints, owners
 from uslv_dist.market.formulas import implied_deviation, time_value
+from uslv_dist.market.records import MAX_DEVIATIONS
 from uslv_dist.market.smiles import FIRM
 
+_CORE_DEVIATIONS = 1.5
 _FADED_WEIGHT = 1e-6
 
 
@@ -101,6 +103,18 @@ class Quotes:
         """
         prices, vegas = self.price_and_vega
         return np.asarray(self.fit_weights * prices / (vegas + 1e-300) / self.vol.take(self.central[self.smile], -1))
+
+    @cached_property
+    def is_core(self) -> Bools:
+        """Near the money and counting in full, or its smile's central quote."""
+        is_core = (np.abs(self.distance) <= _CORE_DEVIATIONS) & (self.weights == 1)
+        is_core[..., self.central] = True
+        return is_core
+
+    def worst_miss(self, misses: Floats) -> Floats:
+        """The largest of `misses` among quotes that count in full and are not far out. On a stack, by scenario."""
+        is_counted = (np.abs(self.distance) < MAX_DEVIATIONS) & (self.weights == 1)
+        return np.asarray(np.where(is_counted, misses, 0.0).max(axis=-1))
 
     def misses(self, model_prices: Floats) -> Floats:
         """By how much vol each quote is missed beyond its tolerance, to first order in the log price."""

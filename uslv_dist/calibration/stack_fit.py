@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from uslv_dist.arrays import BP, Bools, Floats, Ints
-from uslv_dist.calibration.calibrate import CLOSE_FIT, keeps_design
+from uslv_dist.calibration.calibrate import accepted_miss, keeps_design
 from uslv_dist.calibration.design import Design
 from uslv_dist.calibration.interval import intervals_of
 from uslv_dist.calibration.local_vol import step_local
 from uslv_dist.calibration.quotes import Quotes
-from uslv_dist.calibration.state import CORE_DEVIATIONS, FAILING_MISS, State
+from uslv_dist.calibration.state import FAILING_MISS, State
 from uslv_dist.chain.lane_fit import MOST_TRIES, Line, Targets, refit_lanes
 from uslv_dist.chain.lanes import LANES
 from uslv_dist.chain.least_squares import NEIGHBOUR_PENALTY, log_errors, wall_error
 from uslv_dist.market.rates import RatesMarket
-from uslv_dist.market.records import MAX_DEVIATIONS
 from uslv_dist.models.line_stack import LineStack, StackSmile, from_lanes, in_lanes
 from uslv_dist.models.settings import ModelSettings
 
@@ -110,8 +109,8 @@ class StackFitter:
             self._chain.up,
             design.grid.origin,
             np.array([interval.length for interval in intervals]),
-            np.ascontiguousarray(base.quotes.offsets).copy(),
-            np.ascontiguousarray(design.anchor_offsets).copy(),
+            base.quotes.offsets.copy(),
+            design.anchor_offsets.copy(),
             np.concatenate([interval.basis for interval in intervals]),
             slopes,
             design.guess.copy(),
@@ -137,16 +136,12 @@ class StackFitter:
         speeds, laws, prices, tries = (from_lanes(batches, count) for batches in zip(*fits, strict=True))
         log_anchors, misses = from_lanes(points, count), quotes.misses(prices)
 
-        is_whole, distance = quotes.weights == 1, np.abs(quotes.distance)
-        is_core = (distance <= CORE_DEVIATIONS) & is_whole
-        is_core[..., quotes.central] = True
-        core_miss = np.where(is_core, misses / quotes.vol, 0.0).max(axis=1)
-        is_good = (tries <= MOST_TRIES) & (core_miss <= min(max(2 * base.core_miss[0], CLOSE_FIT), FAILING_MISS[False]))
+        core_miss = np.where(quotes.is_core, misses / quotes.vol, 0.0).max(axis=1)
+        is_good = (tries <= MOST_TRIES) & (core_miss <= min(accepted_miss(base), FAILING_MISS[False]))
         is_good &= _unfitted(quotes, prices) * np.abs(moves).max(axis=1) < _MOST_BIAS
         is_good &= keeps_design(base, np.abs(moves[:, quotes.central]).max(axis=1))
-        worst_miss = np.where((distance < MAX_DEVIATIONS) & is_whole, misses, 0.0).max(axis=1)
         chains = replace(self._chain, speeds=speeds, laws=laws, batches=[fit[:2] for fit in fits])
-        return Refits(base, chains, log_anchors, quotes, prices, is_good, worst_miss)
+        return Refits(base, chains, log_anchors, quotes, prices, is_good, quotes.worst_miss(misses))
 
     def _fit_batch(self, targets: Targets, tolerances: Floats, point: Floats) -> tuple[Floats, Floats, Floats, Ints]:
         speeds, laws = (np.zeros((*table.shape[1:], LANES)) for table in (self._chain.speeds, self._chain.laws))

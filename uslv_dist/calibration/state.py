@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from uslv_dist.arrays import BP, Bools, Floats
+from uslv_dist.arrays import BP, Floats
 from uslv_dist.calibration.design import Design
 from uslv_dist.calibration.fading import BY_THE_BOUNDS
 from uslv_dist.calibration.quotes import Quotes
@@ -18,7 +18,6 @@ from uslv_dist.models.driver_smile import DriverSmile
 from uslv_dist.models.dynamics import Dynamics
 from uslv_dist.models.settings import ModelSettings
 
-CORE_DEVIATIONS = 1.5
 _WARNING_MISS = 0.005
 FAILING_MISS = {False: 0.03, True: 0.10}
 """A model whose root-mean-square miss near the money is over this share of vol prices nothing.
@@ -65,16 +64,10 @@ class State:
         return self.quotes.misses(self.model_prices)
 
     @cached_property
-    def _core(self) -> Bools:
-        core = (np.abs(self.quotes.distance) <= CORE_DEVIATIONS) & (self.quotes.weights == 1)
-        core[self.quotes.central] = True
-        return core
-
-    @cached_property
     def core_miss(self) -> tuple[float, str]:
         """The worst miss near the money, as a share of its vol, and a plain account of it."""
         quotes = self.quotes
-        shares = np.where(self._core, self.misses / quotes.vol, 0.0)
+        shares = np.where(self.quotes.is_core, self.misses / quotes.vol, 0.0)
         worst = int(np.argmax(np.nan_to_num(shares, nan=np.inf)))
         size, time = self.misses[worst] + quotes.tolerance[worst], quotes.times[quotes.smile[worst]]
         account = f"the model misses a {time:.3g}-year quote by {size / BP:.3g} bp of vol: {self.likely_cause(worst)}"
@@ -101,14 +94,14 @@ class State:
     def warning(self) -> str:
         """Of the model as a whole, for the run's notes."""
         (share, account), strip = self.core_miss, self.design.strip
-        repairs = np.where(self._core, np.abs(strip.repairs - 1), 0.0) if strip else np.zeros(1)
+        repairs = np.where(self.quotes.is_core, np.abs(strip.repairs - 1), 0.0) if strip else np.zeros(1)
         if strip and share <= _WARNING_MISS < repairs.max():
             why = f"since {BY_THE_BOUNDS}" if strip.causes[repairs.argmax()] == BOUNDS else "to remove arbitrage"
             return f"quotes near the money were moved by up to {repairs.max():.1%} of their vol {why}"
         return account if share > _WARNING_MISS else ""
 
     def require_fit(self) -> None:
-        shares = (self.misses / self.quotes.vol)[self._core]
+        shares = (self.misses / self.quotes.vol)[self.quotes.is_core]
         strip, central = self.design.strip, self.quotes.central
         if strip and strip.causes:  # a strip that had to be moved within the bounds no longer stands for the market
             moves = np.where(np.array(strip.causes)[central] == BOUNDS, strip.repairs[central] - 1, 0.0)

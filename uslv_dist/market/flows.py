@@ -39,7 +39,7 @@ class Flow(NamedTuple):
     """Added to the continuous zero rate at which the flow is discounted."""
 
 
-_WHOLE_NUMBERS = ("start", "end", "pay", "curve")
+WHOLE_NUMBERS = ("start", "end", "pay", "curve")
 
 
 def flow_rows(flows: Sequence[Flow]) -> Floats:
@@ -70,7 +70,7 @@ class Flows:
         parts = [np.asarray(rows, dtype=float).reshape(-1, width) for rows in instruments]
         table = np.concatenate([np.zeros((0, width)), *parts])
         columns: list[np.ndarray] = [
-            column.astype(np.int64 if name in _WHOLE_NUMBERS else float)
+            column.astype(np.int64 if name in WHOLE_NUMBERS else float)
             for name, column in zip(Flow._fields, table.T, strict=True)
         ]
         return cls(offsets_of([len(part) for part in parts]), *columns)

@@ -27,11 +27,16 @@ class DriverSmile:
         for start, end in pairwise([first, *expiries.tolist(), last]):
             count = math.ceil(math.log(end / start) / math.log(_LONGEST_RATIO))
             edges += [*(start * (end / start) ** (step / count) for step in range(1, count)), end]
-        knots = np.interp(np.arange(TIMES_A_PIECE * (len(edges) - 1) + 1) / TIMES_A_PIECE, range(len(edges)), edges)
-        return cls(np.array(edges), variance_table(dynamics.grid.axes[0], _laws(dynamics, knots)))
+        return cls(np.array(edges), variance_table(dynamics.grid.axes[0], _laws(dynamics, knots_of(np.array(edges)))))
 
     def deviation(self, times: Floats, distances: Floats) -> Floats:
         return read_deviations(self.edges, self.table, times, distances)
+
+
+def knots_of(edges: Floats) -> Floats:
+    """The times of a table's rows, evenly spaced within each piece."""
+    pieces = np.arange(TIMES_A_PIECE * (len(edges) - 1) + 1) / TIMES_A_PIECE
+    return np.interp(pieces, range(len(edges)), edges)
 
 
 def _laws(dynamics: Dynamics, times: Floats) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 from uslv_dist.arrays import Floats, Ints
 from uslv_dist.chain.lane_fit import laws_at
 from uslv_dist.chain.lanes import LANES
-from uslv_dist.chain.smiles import DISTANCES, TIMES_A_PIECE, counts_needed, fill_variances, read_scenarios
+from uslv_dist.chain.smiles import DISTANCES, counts_needed, fill_variances, read_scenarios
+from uslv_dist.models.driver_smile import knots_of
 from uslv_dist.models.dynamics import Dynamics
 
 _WHOLE = len(DISTANCES) // 2 + 1
@@ -63,8 +64,7 @@ class StackSmile:
 
     def __init__(self, chains: LineStack, edges: Floats) -> None:
         self._chains, self._edges = chains, edges
-        pieces = np.arange(TIMES_A_PIECE * (len(edges) - 1) + 1) / TIMES_A_PIECE
-        knots, count = np.interp(pieces, range(len(edges)), edges), len(chains.speeds)
+        knots, count = knots_of(edges), len(chains.speeds)
         self._interval = np.searchsorted(chains.times, knots, "right")
         self._elapsed = knots - np.append(0.0, chains.times)[self._interval]
         self._table, self._counts = np.empty((count, len(knots), len(DISTANCES))), np.zeros((len(knots), 2), np.int64)

@@ -95,14 +95,14 @@ class Linearised(Revaluer):
         ups = self._nudged(dict(enumerate(bumps)), NUDGE)
         # A smile is flat beyond its last quote, so under a move along it each side has its own slope.
         downs = self._nudged({place: bump for place, bump in enumerate(bumps) if bump.sticky == "strike"}, -NUDGE)
-        deltas = []
+        in_full, deltas = Revaluer(self.block, self.market, self.settings, self.state), []
         for place, bump in enumerate(bumps):
             if place in ups and place in downs:
                 deltas.append(_slope(ups[place], downs[place], 2 * NUDGE))
             elif place in ups and bump.sticky != "strike":
                 deltas.append(_slope(ups[place], self.base, NUDGE))
             else:
-                deltas.append(_central(Revaluer(self.block, self.market, self.settings, self.state), bump, 1.0))
+                deltas.append(_central(in_full, bump, 1.0))
         return deltas
 
     def _nudged(self, bumps: Mapping[int, Shock], share: float) -> dict[int, Valuation]:

@@ -13,7 +13,7 @@ from uslv_dist.calibration.state import State
 from uslv_dist.contracts.part import Table
 from uslv_dist.errors import ModelError
 from uslv_dist.market import Market
-from uslv_dist.market.records import MAX_DEVIATIONS, QuoteRecord
+from uslv_dist.market.records import QuoteRecord
 from uslv_dist.market.shock import Shock
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing.options import Induction, option_values
@@ -152,11 +152,7 @@ class Scenario(Generic[AnyMarket]):
                 return self._refit(cast(State, self._base), self.market, self.settings)
             base, self.was_refitted = self._usable_base, True
             state = self._refit_made = self._refit(base, self.market, self.settings)
-            self.miss = float(
-                np.where(
-                    (np.abs(state.quotes.distance) < MAX_DEVIATIONS) & (state.quotes.weights == 1), state.misses, 0.0
-                ).max()
-            )
+            self.miss = float(state.quotes.worst_miss(state.misses))
             state.require_fit()
         except ModelError as error:
             return error

@@ -11,14 +11,13 @@ from uslv_dist.arrays import Floats, Ints, offsets_of
 from uslv_dist.market.calendars import year_fraction
 from uslv_dist.market.conventions import DayCount
 from uslv_dist.market.coupon_rates import CouponRate
-from uslv_dist.market.flows import Flow, Flows
+from uslv_dist.market.flows import WHOLE_NUMBERS, Flow, Flows
 from uslv_dist.products.product import TradeError
 from uslv_dist.products.rates.floating import Floating
 from uslv_dist.products.rates.in_arrays.batch import Batch, by_value, decline
 from uslv_dist.products.rates.in_arrays.schedules import DAY_BITS, Schedules, keys_of, schedules_of
 from uslv_dist.products.rates.timing import Period, Timing
 
-_WHOLE_NUMBERS = ("start", "end", "pay", "curve")
 _NO_RATE = CouponRate(0, 0, np.nan)
 
 
@@ -40,7 +39,7 @@ class Coupons:
 
     def flows(self) -> Flows:
         """Every trade must have a coupon."""
-        kinds = {name: np.int64 if name in _WHOLE_NUMBERS else float for name in Flow._fields}
+        kinds = {name: np.int64 if name in WHOLE_NUMBERS else float for name in Flow._fields}
         columns = (np.ascontiguousarray(self.fields[name], kind) for name, kind in kinds.items())
         return Flows(offsets_of(np.bincount(self.trade)), *columns)
 

@@ -130,7 +130,7 @@ def test_simulation_agrees_with_backward_induction(name):
     early, late = x > 0.003, np.maximum(x - 0.008, 0)
     values_late = np.tile(late, (1, dynamics.vol_states, 1))
     expected = dynamics.roll_back(early * dynamics.roll_back(values_late, 0.7, 2.6), 0, 0.7)[
-        0, dynamics.vol_states // 2, dynamics.grid.origin
+        0, dynamics.first_vol_state, dynamics.grid.origin
     ]
     nodes = simulate_states(dynamics, np.array([0.7, 2.6]), 20_000, seed=5)[1]
     payoffs = early[nodes[:, 0]] * late[nodes[:, 1]]

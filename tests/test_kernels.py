@@ -15,22 +15,22 @@ from uslv_dist.calibration.dilaton import minimum_cross_entropy
 from uslv_dist.calibration.interval import Interval, fit_interval
 from uslv_dist.calibration.local_vol import fit_maturity, step_local
 from uslv_dist.chain import contour
-from uslv_dist.chain.absorbing import roll_to_level
 from uslv_dist.chain.clock import CALENDAR, Clock
 from uslv_dist.chain.generator import Generator, Jumps, independent_moves, seven_point_moves
 from uslv_dist.chain.grid import Grid, stretched_axis, uniform_axis
 from uslv_dist.chain.interpolation import cubic_weights, spline_slopes
+from uslv_dist.chain.knots import knot_weights, read_between_knots
 from uslv_dist.chain.propagator import Propagator
 from uslv_dist.chain.scaling import scales_for_prices
 from uslv_dist.chain.smoothing import positive_part
 from uslv_dist.chain.uniformization import uniformize
 from uslv_dist.models import build_dynamics
-from uslv_dist.models.activity_rate import JointChain
 from uslv_dist.models.dynamics import driver_generator
+from uslv_dist.models.fences import Fence
+from uslv_dist.models.joint_chain import JointChain
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.models.speed_factors import anchor_weights
 from uslv_dist.pricing.options import Options, by_induction, option_values
-from uslv_dist.pricing.programmes.watching import step_by_step
 
 LINE = Grid((stretched_axis(41, 0.01, -0.1, 0.4),))
 PLANE = Grid((stretched_axis(15, 0.01, -0.05, 0.1), stretched_axis(9, 0.01, -0.04, 0.04)))
@@ -252,16 +252,58 @@ def test_the_compiled_fit_of_an_interval_is_the_plain_one():
         np.testing.assert_allclose(ours, reference, atol=1e-10)
 
 
-@pytest.mark.parametrize("above", [True, False])
-def test_the_compiled_barrier_is_the_plain_one(above):
+def _fence(sides, random):
+    levels = np.linspace(0.004, 0.03, 40)
+    lows, highs = (
+        sign * levels if side in sides else np.full(40, sign * np.inf) for sign, side in ((-1, "l"), (1, "h"))
+    )
+    return Fence(np.linspace(0, 2, 41), lows, highs, random.random(40))
+
+
+@pytest.mark.parametrize("sides", ["l", "h", "lh"])
+def test_the_compiled_barrier_is_the_plain_one(sides):
     random = np.random.default_rng(1)
     dynamics = build_dynamics(
         ModelSettings(), LINE, np.array([0.5, 2.0]), 1e-4 * random.uniform(0.5, 2, (2, 1, LINE.size))
     )
-    times, hits, values = np.linspace(0, 2, 41), random.random((40, 2)), random.random((2, LINE.size))
-    levels = np.linspace(0.004, 0.03, 40) * (1 if above else -1)
-    chain = LINE.axes[0], dynamics.speeds[:, 0].copy(), (times[1:] > 0.5).astype(int)
-    plain = step_by_step(dynamics, times, levels, above, hits[..., None, None], values[:, None])
-    np.testing.assert_allclose(
-        roll_to_level(*chain, np.diff(times), levels, above, hits, values), plain[:, 0], atol=1e-10
-    )
+    fence, values = _fence(sides, random), random.random((2, 1, LINE.size))
+    plain = dynamics.roll_step_by_step(values, fence)
+    np.testing.assert_allclose(dynamics.roll_within(values, fence), plain, atol=1e-10)
+
+
+@pytest.mark.parametrize("columns", [1, 19])
+@pytest.mark.parametrize("model", [{}, {"correlation": -0.7, "vol_process": "cir", "vol_of_vol": 2.0}])
+def test_split_steps_are_the_exact_ones_to_second_order(model, columns, monkeypatch):
+    random, x = np.random.default_rng(1), LINE.axes[0]
+    speeds = 1e-4 * np.exp(0.3 * np.sin(random.uniform(20, 60, (2, 1, 1)) * x))
+    dynamics = build_dynamics(ModelSettings(flavour="ar", **model), LINE, np.array([0.5, 2.0]), speeds)
+    calls = np.clip(x - random.uniform(-0.01, 0.01, (columns, 1, 1)), 0, 0.02) / 0.02
+    values, start = np.repeat(calls, dynamics.vol_states, axis=1), (..., dynamics.first_vol_state, LINE.origin)
+    fence = _fence("lh", random)._replace(hits=np.full(40, 0.3))
+    exact = np.array([dynamics.roll_back(values, 0.2, 1.1)[start], dynamics.roll_step_by_step(values, fence)[start]])
+    errors = []
+    for cuts in (80, 320):
+        monkeypatch.setattr("uslv_dist.models.activity_rate._FEWEST_CUTS_A_YEAR", cuts)
+        split = [dynamics.roll_many(values, 0.2, 1.1)[start], dynamics.roll_within(values, fence)[start]]
+        errors.append(np.abs(split - exact).max(axis=1))
+    assert (errors[0] < [2e-6, 5e-4]).all()
+    assert (errors[1] < errors[0] / 10).all()
+
+
+@pytest.mark.parametrize("flavour", ["lv", "itc"])
+def test_many_columns_roll_back_as_each_would(flavour):
+    random = np.random.default_rng(1)
+    speeds = 1e-4 * random.uniform(0.5, 2, (2, 1, LINE.size))
+    dynamics = build_dynamics(ModelSettings(flavour=flavour), LINE, np.array([0.5, 2.0]), speeds)
+    values = random.random((19, dynamics.vol_states, LINE.size))
+    np.testing.assert_allclose(dynamics.roll_many(values, 0.2, 1.1), dynamics.roll_back(values, 0.2, 1.1), atol=1e-7)
+
+
+def test_knots_give_a_cubic_exactly_and_a_straight_line_beyond_them():
+    knots, points = np.array([0.0, 0.5, 1.5, 2.0, 3.0, 4.5]), np.array([4.4, 0.1, 1.7, 3.3, 6.0, -1.0])
+    cubic = np.polynomial.Polynomial([1.0, -2.0, 0.5, 0.3])
+    expected = [*cubic(points[:4]), 2 * cubic(4.5) - cubic(3.0), 3 * cubic(0.0) - 2 * cubic(0.5)]
+    np.testing.assert_allclose(cubic(knots) @ knot_weights(knots, points), expected)
+    values = np.tile(cubic(knots)[None, :, None, None], len(points))
+    np.testing.assert_allclose(read_between_knots(knots, values, points[None, None]).ravel(), expected)
+    np.testing.assert_allclose(knots[:3] ** 2 @ knot_weights(knots[:3], points), points**2)

@@ -24,11 +24,15 @@ MARKETS = {
     | {"swaption_vols": flat_cube(100), "cap_vols": flat_caps(100)},
     "EQ": {"kind": "equity", "currency": "USD", "spot": 100.0, "dividend_yield": 0.06, "vol": 0.25},
 }
+_MODELS = {"two": {"curve_factors": 2, "rate_correlation": 0.9, "nodes": 31, "second_nodes": 21}}
 
 # Every leg has a stub, and ends on a Saturday at a month's end, so that each convention has something to move.
 _RATES = {"underlying": "USD", "notional": 1e6, "start": D(2025, 7, 7), "end": D(2028, 9, 30)}
 _SWAP = _RATES | {"side": "payer", "strike": 0.038}
 _OPTION = {"underlying": "EQ", "notional": 10, "side": "call", "strike": 100, "expiry": D(2026, 3, 3)}
+_PATH = {"underlying": "EQ", "notional": 10, "expiry": D(2026, 3, 3)}
+_CORRIDOR = {"lower_barrier": 70, "upper_barrier": 140}
+_QUARTERLY = {"frequency": "2M"}
 BASES = {
     **dict.fromkeys(("swap", "fixed_leg", "swaption", "bermudan", "cancellable_swap"), _SWAP),
     **dict.fromkeys(("cap", "floor", "bond", "callable_bond"), _RATES | {"strike": 0.038}),
@@ -42,6 +46,21 @@ BASES = {
     "payment": {"underlying": "USD", "notional": 1e6, "end": D(2026, 3, 3)},
     "stock": {"underlying": "EQ", "notional": 10},
     **dict.fromkeys(("forward", "future"), _OPTION | {"side": "long"}),
+    "double_barrier": _OPTION | _CORRIDOR,
+    **dict.fromkeys(("one_touch", "no_touch"), _PATH | {"barrier": 130}),
+    **dict.fromkeys(("double_one_touch", "double_no_touch"), _PATH | _CORRIDOR),
+    "forward_start": _OPTION | {"strike": 1.05, "start": D(2025, 9, 3)},
+    "asian": _OPTION | _QUARTERLY,
+    "tarf": _OPTION | _QUARTERLY | {"target_gain": 15},
+    "cliquet": _PATH | _QUARTERLY,
+    "variance_swap": _PATH | _QUARTERLY | {"strike": 0.2},
+    "autocallable": _PATH | _QUARTERLY | {"strike": 100, "autocall_coupon": "2%", "barrier": 70},
+    "cms_swap": _SWAP | {"index": "CMS10Y"},
+    "cms_spread_option": _SWAP
+    | {"side": "cap", "index": "CMS10Y", "other_index": "CMS2Y", "strike": 0, "model": "two"},
+    "range_accrual": _RATES | {"strike": 0.05, "upper_barrier": "4.5%", "exercise_style": "bermudan"},
+    "structured_note": _RATES
+    | {"coupon_formula": "max(strike - CMS2Y, 0)", "strike": "8%", "exercise_style": "bermudan"},
 }
 CHANGES = {
     "notional": 2e6,
@@ -70,7 +89,7 @@ CHANGES = {
     "lookback_days": 5,
     "lockout_days": 5,
     "observation_shift": "yes",
-    "averaging": "yes",
+    "averaging": ("yes", "geometric"),
     "stub_rate": "index",
     "cap_strike": "4%",
     "floor_strike": "3.5%",
@@ -84,14 +103,44 @@ CHANGES = {
     "settlement": ("par-yield",),
     "call_price": 101,
     "barrier": 120,
-    "barrier_type": "up-in",
+    "barrier_type": ("up-in", "down-in"),
     "rebate": 1,
     "monitoring": "1M",
+    "barrier_hit": "yes",
+    "lower_barrier": ("3%", 80),
+    "upper_barrier": ("5%", 125),
+    "paid_at": "expiry",
+    "fixing_dates": "2025-06-03;2026-03-03",
+    "local_floor": "-2%",
+    "local_cap": "3%",
+    "global_floor": "1%",
+    "global_cap": "5%",
+    "annualisation": 5,
+    "notional_type": "vega",
+    "autocall_level": "105%",
+    "non_call_dates": 2,
+    "autocall_coupon": "3%",
+    "coupon_barrier": "80%",
+    "coupon_memory": "yes",
+    "put_strike": "90%",
+    "target_gain": 20,
+    "last_gain": "full",
+    "coupon_formula": "strike - CMS5Y",
+    "fixed_in": ("arrears", "advance"),
+    "called_by": "holder",
+    "funding_index": "FEDFUNDS",
+    "funding_spread": "10bp",
+    "funding_frequency": "1M",
+    "funding_day_count": "30/360",
 }
 IDLE = {
     "premium_date": (None, "with no premium, nothing is paid on it"),
     "stub_rate": (None, "an overnight rate has no tenors to interpolate; test_desk_trades has it on a term rate"),
     "end": (("future",), "a future's gains are paid daily, whenever it settles; for FX the date does move its price"),
+    "calendar": (
+        ("barrier", "double_barrier", "one_touch", "no_touch", "double_one_touch", "double_no_touch", "forward_start"),
+        "with no past and no frequency, no date of theirs is moved",
+    ),
     "stub": (("fra",), "a fra is one period, however that is called"),
     "roll_day": (("fra",), "a fra has no dates between its start and its end"),
 }
@@ -99,7 +148,7 @@ IDLE = {
 
 
 def job_of(rows, **keys):
-    return {"as_of": TODAY, "book": book_of(rows), "market": MARKETS, **keys}
+    return {"as_of": TODAY, "book": book_of(rows), "market": MARKETS, "models": _MODELS, **keys}
 
 
 def test_every_product_and_every_column_is_tried():

@@ -38,6 +38,7 @@ MAX_VOL_NODES = 200_000
 # Trades
 MAX_YEARS = 100
 MAX_PERIODS = 1_500
+MAX_FIXINGS = 5_000
 
 # Scenarios and sensitivities
 MAX_SCENARIOS = 1_000_000

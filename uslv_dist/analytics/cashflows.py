@@ -13,13 +13,12 @@ import numpy as np
 import pandas as pd
 
 from uslv_dist.analytic import Analytic
-from uslv_dist.arrays import DAYS_PER_YEAR
-from uslv_dist.contracts.block import Block
+from uslv_dist.arrays import DAYS_PER_YEAR, offsets_of, row_sums
 from uslv_dist.inputs.books.book import Run, products_travel
+from uslv_dist.inputs.books.positions import Position
 from uslv_dist.market import Market
-from uslv_dist.market.shock import Shock
 from uslv_dist.models.settings import ModelSettings
-from uslv_dist.pricing.revalue import Revaluer
+from uslv_dist.pricing.standalone import Standalone
 from uslv_dist.products.product import Cashflow
 from uslv_dist.report.frames import PART_ROWS, Frames
 from uslv_dist.runtime.assembly import Assembly
@@ -44,7 +43,7 @@ class Cashflows(Analytic):
         book, markets = assembly.inputs.positions, assembly.inputs.markets
         valued = np.flatnonzero(~np.isnan(assembly.base))
         batches = (valued[first : first + _TRADES_AT_ONCE] for first in range(0, len(valued), _TRADES_AT_ONCE))
-        arguments = ((run, markets) for trades in batches for run in book.unresolved(trades))
+        arguments = ((run, markets, assembly.inputs.models) for trades in batches for run in book.unresolved(trades))
         if book.is_large and products_travel():
             found = assembly.executor.in_order(list_lines, (("list-cashflows", one) for one in arguments))
         else:
@@ -72,18 +71,25 @@ class Cashflows(Analytic):
             yield pd.DataFrame(labels | dates | numbers | {"currency": frames.of_trades(part["trade"], "currency")})
 
 
-def list_lines(run: Run, markets: Mapping[str, Market]) -> tuple[list[str], list[np.ndarray]]:
+def list_lines(
+    run: Run, markets: Mapping[str, Market], models: Mapping[str, ModelSettings]
+) -> tuple[list[str], list[np.ndarray]]:
     """The names of some trades' legs, and their lines in the order of `_TYPES`. Dates are days since 1970."""
     legs: dict[str, int] = {}
     positions = zip(run.trades.tolist(), run.positions(), strict=True)
-    listed = [(trade, market, line) for trade, position in positions for market, line in position.cashflows]
+    listed = [
+        (trade, (market, _model_on(market, position)), line)
+        for trade, position in positions
+        for market, line in position.cashflows
+    ]
     lines = [line for _, _, line in listed]
     present_values, discounts = np.zeros((2, len(lines)))
-    by_market = defaultdict(list)
-    for place, (_, market, _) in enumerate(listed):
-        by_market[market].append(place)
-    for name, places in by_market.items():
-        present_values[places], discounts[places] = _valued([lines[place] for place in places], markets[name])
+    by_model = defaultdict(list)
+    for place, (_, market_and_model, _) in enumerate(listed):
+        by_model[market_and_model].append(place)
+    for (name, model), places in by_model.items():
+        market, settings = markets[name], models[model].on_market(markets[name].models_curve)
+        present_values[places], discounts[places] = _valued([lines[place] for place in places], market, settings)
     amounts = present_values / discounts
     notionals, accruals = (np.array([getattr(line, name) for line in lines], float) for name in ("notional", "accrual"))
     days = [
@@ -112,10 +118,16 @@ def _rates(lines: list[Cashflow], paid: np.ndarray, accruals: np.ndarray) -> np.
     return np.asarray((paid + strikes) / (1 - discounted_over * paid))
 
 
-def _valued(lines: list[Cashflow], market: Market) -> tuple[np.ndarray, np.ndarray]:
+def _model_on(market: str, position: Position) -> str:
+    """A trade of several rows may name a model on each."""
+    modelled = (model for part, own, model in position.parts if own == market and part.needs == "model")
+    return next(modelled, position.model)
+
+
+def _valued(lines: list[Cashflow], market: Market, settings: ModelSettings) -> tuple[np.ndarray, np.ndarray]:
     """Each line's value today, and its discount factor."""
-    block, order = Block.of([line.part for line in lines])
-    present_values = np.empty(len(lines))
-    present_values[order] = Revaluer(block, market, ModelSettings(), None).value(Shock()).values
+    parts = [(line.part, *line.other_parts) for line in lines]
+    values = Standalone(market, settings).values([part for own in parts for part in own])
+    present_values = row_sums(offsets_of([len(own) for own in parts]), values)
     years = (np.array([line.pay for line in lines]) - market.as_of.toordinal()) / DAYS_PER_YEAR
     return present_values, market.discount(years) * np.exp(-np.array([line.credit_spread for line in lines]) * years)

@@ -17,7 +17,7 @@ from uslv_dist.calibration.interval import Interval, fit_interval
 from uslv_dist.calibration.local_vol import Fit, step_local
 from uslv_dist.calibration.quick_fit import Warm, quick_fit
 from uslv_dist.chain.propagator import Propagator
-from uslv_dist.models.activity_rate import JointChain
+from uslv_dist.models.joint_chain import JointChain
 
 _PASSES = 2
 _EMPTY = 1e-11
@@ -87,7 +87,7 @@ def fit_activity(
     warm: Sequence[WarmActivity | None] = (),
 ) -> ActivityFit:
     local_start = np.eye(1, joint.grid.size, joint.grid.origin)
-    start = np.eye(1, joint.vol_states, joint.vol_states // 2).T * local_start
+    start = np.eye(1, joint.vol_states, joint.first_vol_state).T * local_start
     times: list[float] = []
     speeds, ends = [], []
     for k, (interval, expiry, (log_anchors, local_end)) in enumerate(zip(intervals, expiries, local, strict=True)):
@@ -161,7 +161,7 @@ def _adjustments(joint: JointChain, speeds: Floats, start: Floats, steps: Floats
 
 
 def _step(joint: JointChain, speeds: Floats, start: Floats, time: float) -> Floats:
-    return Propagator(joint.generator(speeds)).apply(start.reshape(1, -1), time, True).reshape(start.shape)
+    return joint.propagator(speeds).apply(start.reshape(1, -1), time, True).reshape(start.shape)
 
 
 def _run(joint: JointChain, start: Floats, steps: Floats, speeds: Floats) -> Floats:

@@ -19,14 +19,16 @@ from uslv_dist.calibration.selection import causes_of_moves
 from uslv_dist.calibration.state import State
 from uslv_dist.calibration.warm_start import WarmStart, warm_start
 from uslv_dist.market import Market
-from uslv_dist.models.activity_rate import JointChain
+from uslv_dist.models.activity_rate import ActivityRate
 from uslv_dist.models.dynamics import driver_moves
+from uslv_dist.models.joint_chain import JointChain
 from uslv_dist.models.settings import CURVE_SETTINGS, ModelSettings
 
 _SMALL_MOVE, _LARGE_MOVE = 0.05, 0.3
 """As `_size_of_move` measures them."""
 _CLOSE_FIT = 0.001
 """Of vol, near the money."""
+_CORRELATION_LOST, _MOST_CHOSEN_NODES = 0.015, 801
 
 
 def calibrate(
@@ -37,10 +39,36 @@ def calibrate(
     With `scatter`, each maturity of a time change runs a task per vol state, and each of a two-factor local-vol stage
     shares out its anchors. With `calibration = "scattered"` a one-factor local-vol stage runs a task per maturity.
     """
-    design = _attainable(design_model(market, settings, rung), market, settings)
+    design = _design_on(settings.nodes, market, settings, rung)
     if settings.fit_parameters:
         settings = fit_parameters(design, market, settings)
-    return _fit(design, market, settings, None, scatter)
+    state = _fit(design, market, settings, None, scatter)
+    if nodes := _nodes_for_correlation(state):
+        return _fit(_design_on(nodes, market, settings, rung), market, settings, None, scatter)
+    return state
+
+
+def _design_on(nodes: int | None, market: Market, settings: ModelSettings, rung: Rung | None) -> Design:
+    return _attainable(design_model(market, settings.model_copy(update={"nodes": nodes}), rung), market, settings)
+
+
+def _nodes_for_correlation(state: State) -> int | None:
+    """A finer grid, if the default one's cells are too wide for the joint jumps that carry the correlation.
+
+    What is lost falls about as the square of the cells' width.
+    """
+    settings, dynamics = state.settings, state.dynamics
+    if not (isinstance(dynamics, ActivityRate) and _chooses_its_nodes(settings)):
+        return None
+    lost = abs(settings.correlation - dynamics.achieved_correlation())
+    if not lost > _CORRELATION_LOST:
+        return None
+    return min(round(state.design.grid.size * (2 * lost / _CORRELATION_LOST) ** 0.5), _MOST_CHOSEN_NODES)
+
+
+def _chooses_its_nodes(settings: ModelSettings) -> bool:
+    is_correlated = settings.flavour == "ar" and bool(settings.correlation) and settings.states_per_clock > 1
+    return is_correlated and settings.nodes is None and settings.curve_factors == 1 and settings.vol_grid == "fitted"
 
 
 def _attainable(design: Design, market: Market, settings: ModelSettings) -> Design:
@@ -75,7 +103,8 @@ def recalibrate(base: State, market: Market, settings: ModelSettings, quick: boo
         state = _fit(design, market, settings, base, None, quotes, quick)
         if state.core_miss[0] <= accepted_miss(base):
             return state
-    fresh = _attainable(design_model(market, settings, design.strip.rung), market, settings)
+    nodes = design.grid.size if _chooses_its_nodes(settings) else settings.nodes
+    fresh = _design_on(nodes, market, settings, design.strip.rung)
     return _fit(replace(fresh, dropped=()), market, settings.model_copy(update={"calibration": "fused"}), None, None)
 
 

@@ -43,7 +43,7 @@ class Design:
 
     def deflator(self, market: Market, settings: ModelSettings) -> Deflator:
         assert self.strip is not None
-        return Deflator(settings, self.strip.horizon, market.curve)
+        return self.strip.deflator(market, settings)
 
     def live(self, market: Market, settings: ModelSettings, starts: Floats) -> Bools:
         """(interval, node): where the driver may move."""

@@ -45,9 +45,16 @@ def fit_notes(state: State) -> tuple[str, ...]:
     """What the calibration chose or achieved that the user asked for only roughly."""
     settings, dynamics = state.settings, state.dynamics
     notes = [f"the parametric fit gives {name} = {getattr(settings, name):.4g}" for name in settings.fit_parameters]
-    if isinstance(dynamics, ActivityRate) and (settings.correlation or settings.jump_gamma):
-        notes.append(f"joint jumps achieve a correlation of {dynamics.achieved_correlation():+.3f}")
+    if isinstance(dynamics, ActivityRate):
+        for clock, factor in enumerate(dynamics.joint.factors):
+            if factor.correlation or factor.jump_gamma:
+                notes.append(_correlation_note(dynamics.achieved_correlation(clock), factor.correlation, clock))
     return tuple(notes)
+
+
+def _correlation_note(achieved: float, asked: float, clock: int) -> str:
+    note = f"joint jumps achieve a correlation of {achieved:+.3f}{' for the second vol factor' * bool(clock)}"
+    return f"{note}; more nodes or fewer vol_states bring it nearer" if asked and abs(achieved - asked) > 0.02 else note
 
 
 @dataclass(frozen=True, eq=False)

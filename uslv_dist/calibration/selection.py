@@ -56,7 +56,7 @@ def _repaired(strip: Strip, market: RatesMarket, deflator: Deflator) -> Strip:
     settings = deflator.settings
     if settings.curve_factors == 2 and settings.loading != "horizon":
         return strip
-    single = replace(deflator, settings=settings.model_copy(update={"curve_factors": 1}))
+    single = replace(deflator, settings=settings.model_copy(update={"curve_factors": 1, "rate_correlation": None}))
     quotes = strip.quotes(market, single)
     rise, (price, vega) = quotes.outward[:, 0], quotes.price_and_vega
     if (rise <= 0).any():

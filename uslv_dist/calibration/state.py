@@ -78,7 +78,7 @@ class State:
         settings, time = self.settings, self.quotes.times[self.quotes.smile[quote]]
         if not settings.refit_speed_factors:
             return "the dilaton alone cannot reach it from the given speed factors"
-        if settings.flavour == "itc" and settings.gamma_weight**2 * settings.gamma_nu > 0.1 * time:
+        if settings.business_clock.weight**2 * settings.business_clock.nu > 0.1 * time:
             return "the gamma clock's tails are too fat for so short an expiry; lower gamma_nu or raise first_expiry"
         if self.design.strip and self.design.central_step > self.design.deviations[self.quotes.smile[quote]] / 2:
             return "the grid is too coarse at so early an expiry; lower mean_reversion or add nodes"

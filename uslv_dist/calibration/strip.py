@@ -10,12 +10,14 @@ from uslv_dist.calibration.fading import with_fading
 from uslv_dist.calibration.ladder import Rung
 from uslv_dist.calibration.quotes import Quotes
 from uslv_dist.errors import ModelError
+from uslv_dist.market import Market
 from uslv_dist.market.calendars import Tenor, adjust, spot_day
 from uslv_dist.market.cube import swap_tenor
 from uslv_dist.market.flows import Flows
 from uslv_dist.market.legs import LegBuilder
 from uslv_dist.market.rates import Projection, RatesMarket
 from uslv_dist.models.deflator import Deflator
+from uslv_dist.models.settings import ModelSettings
 
 _FLAT_SMILE = np.array([-2.5, -1.5, -0.75, 0.0, 0.75, 1.5, 2.5])
 """Standard deviations at which a cube of single quotes is fitted, as the flat smile it stands for."""
@@ -39,10 +41,15 @@ class Strip:
     """By quote, if any was moved: the kind of arbitrage, or `BOUNDS` if the model's bounds on rates made it one."""
     fades: bool = False
     """Whether its quotes and its lowest nodes fade out. False only in a state that an earlier release stored."""
+    rate_level: float = 0.0
+    """Today's zero rate over the strip, which weighs a swap's forwards when a `rate_correlation` is solved for."""
 
     @property
     def rung(self) -> Rung:
         return Rung("", int(self.swaps.end[-1]), round(self.horizon * DAYS_PER_YEAR))
+
+    def deflator(self, market: Market, settings: ModelSettings) -> Deflator:
+        return Deflator(settings, self.horizon, market.curve, self.rate_level)
 
     def forwards(self, market: RatesMarket, projection: Projection | None = None) -> tuple[Floats, Floats]:
         """Each swap's par rate and annuity."""
@@ -110,8 +117,9 @@ def whole_strip(market: RatesMarket, rung: Rung) -> Strip:
     if not np.diff(swaps.offsets).all():
         raise ModelError(f"the {rung.label} strip is too short to hold a swap")
     offsets = offsets_of([len(row) for row in smiles])
+    horizon = rung.horizon / DAYS_PER_YEAR
     return Strip(
-        rung.horizon / DAYS_PER_YEAR,
+        horizon,
         days,
         tenors,
         swaps,
@@ -119,6 +127,7 @@ def whole_strip(market: RatesMarket, rung: Rung) -> Strip:
         np.concatenate(smiles),
         np.ones(offsets[-1]),
         fades=True,
+        rate_level=-float(market.curve.log_discount(horizon)) / horizon,
     )
 
 

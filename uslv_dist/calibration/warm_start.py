@@ -20,8 +20,9 @@ from uslv_dist.calibration.quick_fit import FITS, Warm
 from uslv_dist.calibration.quotes import Quotes
 from uslv_dist.calibration.state import State
 from uslv_dist.market.curve import Curve
-from uslv_dist.models.activity_rate import ActivityRate, JointChain
+from uslv_dist.models.activity_rate import ActivityRate
 from uslv_dist.models.deflator import Deflator
+from uslv_dist.models.joint_chain import JointChain
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.models.time_change import dilaton_prior
 

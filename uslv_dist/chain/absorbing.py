@@ -1,6 +1,6 @@
-"""Backward induction on a one-factor chain with a moving absorbing level, compiled.
+"""Backward induction on a one-factor chain between two moving absorbing levels, compiled. Either may be infinite.
 
-Its plain reference is `Dynamics.roll_back` with a `Barrier`, step by step.
+Its plain reference is `Dynamics.roll_step_by_step`.
 """
 
 import numpy as np
@@ -10,34 +10,73 @@ from uslv_dist.chain.compiled import kernel
 from uslv_dist.chain.contour import propagate
 
 NEAREST = 0.1
-"""A node nearer the level than this share of its cell is slowed, which bounds its rates."""
+"""A node nearer a level than this share of its cell is slowed, which bounds its rates."""
 
 
 @kernel
-def roll_to_level(
+def fence_in(axis: Floats, low: float, high: float) -> tuple[int, Floats, Floats]:
+    """The nodes inside the levels, with one more on each side that is moved onto its level, if that is on the axis.
+
+    Gives the first of those nodes, where they are, and what multiplies each one's speed, which is 0 for the two ends.
+    """
+    first = max(int(np.searchsorted(axis, low, "right")) - 1, 0)
+    last = min(int(np.searchsorted(axis, high)), len(axis) - 1)
+    fitted, pace = axis[first : last + 1].copy(), np.ones(max(last + 1 - first, 0))
+    if len(fitted) > 2:
+        above_low = min(max((fitted[1] - low) / (fitted[1] - fitted[0]), 1e-9), 1.0)
+        below_high = min(max((high - fitted[-2]) / (fitted[-1] - fitted[-2]), 1e-9), 1.0)
+        if above_low < 1.0:
+            fitted[0] = fitted[1] - above_low * (fitted[1] - fitted[0])
+        if below_high < 1.0:
+            fitted[-1] = fitted[-2] + below_high * (fitted[-1] - fitted[-2])
+        pace[1] = min(above_low / NEAREST, 1.0)
+        pace[-2] = min(below_high / NEAREST, pace[-2])
+    if len(pace):
+        pace[0] = pace[-1] = 0.0
+    return first, fitted, pace
+
+
+@kernel
+def shares_kept(axis: Floats, low: float, high: float, first: int, pace: Floats, is_last_step: bool) -> Floats:
+    """By node, the share of its value that it keeps as a step begins. The rest is that of a hit.
+
+    A slowed node would hold on to the payoff's jump at a level for too long, so on the last step it starts with less.
+    """
+    kept = np.zeros(len(axis))
+    for i in range(len(axis)):
+        if low < axis[i] < high:
+            kept[i] = pace[i - first] if is_last_step and 0 < i < len(axis) - 1 else 1.0
+    return kept
+
+
+@kernel
+def roll_between_levels(
     axis: Floats,
     speeds: Floats,
     intervals: Ints,
     lengths: Floats,
-    levels: Floats,
-    above: bool,
+    lows: Floats,
+    highs: Floats,
     hits: Floats,
     values: Floats,
 ) -> Floats:
     """Roll `values` (column, node) back over the steps, last first. Absorbed at step `s`, they are `hits[s]`."""
-    size = len(axis)
-    down, up, values = np.zeros(size), np.zeros(size), values.copy()
+    values = values.copy()
     for step in range(len(lengths) - 1, -1, -1):
-        level = levels[step]
-        for i in range(size):
-            below, over = axis[max(i, 1)] - axis[max(i, 1) - 1], axis[min(i + 1, size - 1)] - axis[min(i, size - 2)]
-            alive = min(max((level - axis[i]) / over if above else (axis[i] - level) / below, 0.0), 1.0)
-            pace = min(alive / NEAREST, 1.0)
-            below, over = (below, over * max(alive, 1e-9)) if above else (below * max(alive, 1e-9), over)
-            rate = pace * speeds[intervals[step], i] / (below + over) if 0 < i < size - 1 else 0.0
+        first, fitted, pace = fence_in(axis, lows[step], highs[step])
+        kept = shares_kept(axis, lows[step], highs[step], first, pace, step == len(lengths) - 1)
+        for column in range(len(values)):
+            for i in range(len(axis)):
+                values[column, i] = hits[step] + kept[i] * (values[column, i] - hits[step])
+        size = len(fitted)
+        down, up = np.zeros(size), np.zeros(size)
+        for i in range(1, size - 1):
+            below, over = fitted[i] - fitted[i - 1], fitted[i + 1] - fitted[i]
+            rate = pace[i] * speeds[intervals[step], first + i] / (below + over)
             down[i], up[i] = rate / below, rate / over
-            kept = pace if step == len(lengths) - 1 or pace == 0.0 else 1.0
+        if size > 2:
+            rolled = propagate(down, up, values[:, first : first + size].copy(), lengths[step], False)
             for column in range(len(values)):
-                values[column, i] = hits[step, column] + kept * (values[column, i] - hits[step, column])
-        values = propagate(down, up, values, lengths[step], False)
+                for i in range(size):
+                    values[column, first + i] = rolled[column, i]
     return values

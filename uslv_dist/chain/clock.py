@@ -18,6 +18,11 @@ class Clock:
     def plain(self) -> bool:
         return self.nu * self.weight == 0
 
+    @property
+    def calendar_share(self) -> float:
+        """Of business time, the share that passes without jumps."""
+        return 1.0 if self.plain else 1 - self.weight
+
     def exponent(self, eigenvalues: Floats) -> Floats:
         """ψ(λ), such that E[exp(T·λ)] = exp(t·ψ(λ)), for λ ≤ 0."""
         if self.plain:

@@ -33,6 +33,11 @@ class Grid:
         """(factor, node)."""
         return np.array([part.ravel() for part in np.meshgrid(*self.axes, indexing="ij")])
 
+    @cached_property
+    def cells(self) -> Floats:
+        """(factor, node): the width of each node's cell."""
+        return np.array([self.spread(factor, np.gradient(axis)) for factor, axis in enumerate(self.axes)])
+
     def stride(self, factor: int) -> int:
         """How far apart, in flattened nodes, neighbours along an axis are."""
         return int(np.prod(self.shape[factor + 1 :]))

@@ -5,11 +5,25 @@ from typing import Any
 import numpy as np
 
 from uslv_dist.arrays import Bools, Floats, Ints
-from uslv_dist.chain.compiled import kernel
+from uslv_dist.chain.compiled import inlined, kernel
 from uslv_dist.chain.generator import moment_rates
 
 _moment_rates: Any = kernel(moment_rates)
 """For one state at a time."""
+
+
+@inlined
+def _landing(
+    axis: Floats, place: int, node: int, stride: int, moving: Bools, jump: float
+) -> tuple[int, float, float, float]:
+    """The nodes that a jump passes; how far the last of them is, and the next; and the chance of going on to that."""
+    start, way, passed = axis[np.uint64(place)], 1 if jump > 0 else -1, 0
+    while moving[np.uint64(node + passed * stride)]:
+        near, far = axis[np.uint64(place + passed)] - start, axis[np.uint64(place + passed + way)] - start
+        if way * (jump - far) < 0:
+            return passed, near, far, (jump - near) / (far - near)
+        passed += way
+    return passed, axis[np.uint64(place + passed)] - start, 0.0, 0.0
 
 
 @kernel
@@ -22,6 +36,7 @@ def joint_jumps(
     offsets: Ints,
     rates: Floats,
     sizes: Floats,
+    shortens: bool,
 ) -> tuple[Ints, Floats, Floats]:
     """The hops and rates of `Jumps`; then the driver's rates down and up to its neighbours, which supply the rest
     of its `variance` and cancel the jumps' mean.
@@ -30,36 +45,33 @@ def joint_jumps(
     `sizes[m, y]`·√variance along `axis`. The jump is shared between the two nodes around its end. It stops at the
     first node that is not `moving`, as a diffusion would. `places` are the nodes' own on the axis, whose ends do not
     move.
+
+    Where cells are wide and the variance is low, sharing a jump between nodes adds more variance than there is. With
+    `shortens` the jumps are then made shorter, so that they fit. Without it the variance is exceeded.
     """
     count, nodes = variance.shape
-    hops = np.empty((2 * len(offsets), count, nodes), np.int64)
-    jump_rates = np.empty(hops.shape)
-    drift, used = np.zeros((count, nodes)), np.zeros((count, nodes))
-    for m in range(len(offsets)):
-        for node in range(nodes):
-            # The jump's length changes little from one state of the other chain to the next, so the search goes on.
-            start, way = axis[places[node]], 1 if sizes[m, 0] > 0 else -1
-            place, hop = places[node], 0
-            for y in range(count):
-                end = start + sizes[m, y] * np.sqrt(variance[y, node])
-                while hop != 0 and way * (end - axis[np.uint64(place)]) < 0:
-                    place, hop = place - way, hop - way * stride
-                while moving[np.uint64(node + hop)] and way * (end - axis[np.uint64(place + way)]) >= 0:
-                    place, hop = place + way, hop + way * stride
-                near, far, far_rate = axis[np.uint64(place)] - start, 0.0, 0.0
-                if moving[np.uint64(node + hop)]:
-                    far = axis[np.uint64(place + way)] - start
-                    far_rate = rates[m, y] * min((end - start - near) / (far - near), 1.0)
-                near_rate = rates[m, y] - far_rate
-                hops[2 * m, y, node], hops[2 * m + 1, y, node] = offsets[m] + hop, offsets[m] + hop + way * stride
-                jump_rates[2 * m, y, node], jump_rates[2 * m + 1, y, node] = near_rate, far_rate
-                drift[y, node] += near_rate * near + far_rate * far
-                used[y, node] += near_rate * near * near + far_rate * far * far
+    hops, jump_rates = np.empty((2 * len(offsets), count, nodes), np.int64), np.empty((2 * len(offsets), count, nodes))
     neighbours = np.zeros((2, count, nodes))
-    for node in range(nodes):
-        if moving[node]:
-            below, above = axis[places[node]] - axis[places[node] - 1], axis[places[node] + 1] - axis[places[node]]
-            for y in range(count):
-                rest = variance[y, node] - used[y, node]
-                neighbours[0, y, node], neighbours[1, y, node] = _moment_rates(below, above, -drift[y, node], rest)
+    for y in range(count):
+        for node in range(nodes):
+            place, wanted, is_moving = places[node], variance[y, node], moving[node]
+            below = axis[np.uint64(place)] - axis[np.uint64(place - 1)] if is_moving else 1.0
+            above = axis[np.uint64(place + 1)] - axis[np.uint64(place)] if is_moving else 1.0
+            scale, drift, used = np.sqrt(wanted), 0.0, 0.0
+            for attempt in range(2):
+                drift = used = 0.0
+                for m in range(len(offsets)):
+                    passed, near, far, chance = _landing(axis, place, node, stride, moving, scale * sizes[m, y])
+                    far_rate = rates[m, y] * chance
+                    near_rate, hop = rates[m, y] - far_rate, offsets[m] + passed * stride
+                    hops[2 * m, y, node], hops[2 * m + 1, y, node] = hop, hop + (stride if sizes[m, y] > 0 else -stride)
+                    jump_rates[2 * m, y, node], jump_rates[2 * m + 1, y, node] = near_rate, far_rate
+                    drift += near_rate * near + far_rate * far
+                    used += near_rate * near * near + far_rate * far * far
+                needed = used + max(-drift * above, drift * below)
+                if attempt or needed <= wanted or not shortens:
+                    break
+                scale *= wanted / needed
+            if is_moving:
+                neighbours[0, y, node], neighbours[1, y, node] = _moment_rates(below, above, -drift, wanted - used)
     return hops.reshape(len(hops), -1), jump_rates.reshape(len(hops), -1), neighbours.reshape(2, -1)

@@ -54,8 +54,30 @@ def positive_part(values: Floats, grid: Grid) -> Floats:
     return (_positive_part_on_line if len(grid.shape) == 1 else _positive_part)(shaped).reshape(values.shape)
 
 
-def step(values: Floats) -> Floats:
-    """The smoothed indicator of `values > 0` on a one-factor grid."""
-    distance = np.abs(values) / (np.abs(np.gradient(values, axis=-1)) + 1e-100)
-    tail = (np.maximum(1.5 - distance, 0.0) ** 3 - 3 * np.maximum(0.5 - distance, 0.0) ** 3) / 6
-    return np.where(values > 0, 1 - tail, tail)
+@kernel
+def _soft_step(value: float, width: float) -> float:
+    """The slope of `soft_max`."""
+    distance = abs(value) / (width + 1e-100)
+    outer, inner = max(1.5 - distance, 0.0), max(0.5 - distance, 0.0)
+    tail = (outer * outer * outer - 3.0 * inner * inner * inner) / 6.0
+    return 1.0 - tail if value > 0.0 else tail
+
+
+@kernel
+def _step(values: Floats) -> Floats:
+    """Over (column, first axis, second axis). A line has a first axis of one node."""
+    count, rows, columns = values.shape
+    out = np.empty_like(values)
+    for c in range(count):
+        for i in range(rows):
+            for j in range(columns):
+                across = values[c, i + 1, j] - values[c, i - 1, j] if 0 < i < rows - 1 else 0.0
+                along = values[c, i, j + 1] - values[c, i, j - 1] if 0 < j < columns - 1 else 0.0
+                out[c, i, j] = _soft_step(values[c, i, j], 0.5 * np.sqrt(across * across + along * along))
+    return out
+
+
+def step(values: Floats, grid: Grid) -> Floats:
+    """The smoothed indicator of `values > 0`; the last dimension runs over the grid's nodes."""
+    shape = grid.shape if len(grid.shape) == 2 else (1, grid.size)
+    return _step(np.ascontiguousarray(values).reshape(-1, *shape)).reshape(values.shape)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import isfinite
 
 import numpy as np
 
@@ -46,6 +47,11 @@ class Block:
     @property
     def last_time(self) -> float:
         return max(table.last_time for table in self.tables)
+
+    @property
+    def last_known_time(self) -> float:
+        """The same, over the tables that know theirs. Any other on a rung reads no further than its horizon."""
+        return max(filter(isfinite, (table.last_time for table in self.tables)), default=0.0)
 
     @property
     def shortest_swap(self) -> float:

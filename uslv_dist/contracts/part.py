@@ -29,6 +29,11 @@ class Part(ABC):
         return 0
 
     @property
+    def reach_day(self) -> int:
+        """The day that chooses it if every rate that the part reads is to be the model's own, not fitted to quotes."""
+        return self.maturity_day
+
+    @property
     def has_formula(self) -> bool:
         """Whether it is a European that the market's quotes price, with no need of the chain."""
         return False

@@ -79,6 +79,11 @@ class Section:
             return np.array([self.vol(row) for row in moneyness])
         return blend_rows(self.table, self.rows, self.weights, np.ascontiguousarray(moneyness), 0.0)
 
+    def vols_by_pair(self, moneyness: Floats) -> Floats:
+        """(pair, strike)."""
+        rows, weights = self.rows.repeat(moneyness.shape[1], axis=0), self.weights.repeat(moneyness.shape[1], axis=0)
+        return blend_rows(self.table, rows, weights, moneyness.ravel(), 0.0).reshape(moneyness.shape)
+
     def blended(self) -> "Section":
         """The same, with each pair's sixteen smiles made into one, which can be done if all share their strikes."""
         offsets, moneyness, *columns = self.table

@@ -26,6 +26,8 @@ _SPELLINGS = {
     **dict.fromkeys(("EURIB",), "EURIBOR"),
 }
 _DECORATIONS = re.compile(r"((?<!T)OIS|COMPOUNDED|COMPOUND|COMP|INDEX|REUTERS|TELERATE|BBA|ICE|1D|ON)+$")
+_SWAP_RATE = re.compile("CMS|(ICE|ISDA)?SWAP(RATE)?")
+_LONGEST_SWAP = 600
 _FAMILY_AND_TENOR = re.compile(r"(.*?)-?(\d+)([MY])")
 
 
@@ -114,7 +116,9 @@ def index_named(text: str, currency: str, conventions: Conventions, months_if_un
     if family == own_family and own.overnight and months in (None, own_months):
         return own
     if "CMS" in family or "SWAP" in family:
-        raise UnknownIndexError(f"index {text!r} is a swap rate, and constant-maturity coupons cannot be priced")
+        raise UnknownIndexError(
+            f"index {text!r} is a constant-maturity swap rate. Name it as CMS10Y, in a cms_swap, a cap or a floor"
+        )
     name = f"{currency}-{family}"
     if name in CONVENTIONS and not months:
         return own_index(CONVENTIONS[name])
@@ -130,6 +134,17 @@ def index_named(text: str, currency: str, conventions: Conventions, months_if_un
     known = dict.fromkeys([own.name, *CONVENTIONS, *(f"{family}-3M" for family in _TERM_FAMILIES)])
     names = ", ".join(name for name in known if name == own.name or name.startswith(f"{currency}-"))
     raise UnknownIndexError(f"index {text!r} is not a {currency} index that is known; use one such as {names}")
+
+
+@cache
+def swap_rate_named(text: str, currency: str, conventions: Conventions) -> Index | None:
+    """The par rate of the market's standard swaps of one tenor, as in `CMS10Y`. None for any other name."""
+    family, months = index_key(text, currency)
+    own_family = index_key(conventions.index, currency)[0]
+    if not months or months > _LONGEST_SWAP or not _SWAP_RATE.fullmatch(family.replace(own_family, "", 1)):
+        return None
+    name = f"{currency}-CMS-{months // 12}Y" if months % 12 == 0 else f"{currency}-CMS-{months}M"
+    return Index(name, conventions.calendar, conventions.fixed_day_count, months, conventions.spot_lag)
 
 
 def swap_conventions(index: Index, usual: Conventions) -> Conventions:

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uslv_dist.arrays import DAYS_PER_YEAR, Floats
+from uslv_dist.arrays import DAYS_PER_YEAR, Floats, Ints
 from uslv_dist.errors import ModelError
 from uslv_dist.market.american_adjusters import AmericanAdjusters
 from uslv_dist.market.calendars import Tenor, When, adjust, day_of
@@ -71,6 +71,9 @@ class SpotMarket:
     """For an equity with cash dividends and one Black vol: that vol, which is the price's own and not Z's.
     `smiles` then only says where the model is fitted."""
     american_adjusters: AmericanAdjusters | None = None
+    fixing_days: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    fixings: Floats = field(default_factory=lambda: np.zeros(0))
+    """Past prices, by days from the valuation date."""
 
     elapsed: float = 0.0
     vol_moves: tuple[Move, ...] = ()

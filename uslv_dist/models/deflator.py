@@ -3,7 +3,7 @@
 Today's curve is matched whatever the vol, and P(t,T) = P(0,T)/P(0,t) · (1 + h(T)·x)/(1 + h(t)·x).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import exprel
@@ -15,6 +15,7 @@ from uslv_dist.market.curve import Curve
 from uslv_dist.market.flows import Flows
 from uslv_dist.market.rates import Projection, RatesMarket
 from uslv_dist.models.settings import ModelSettings
+from uslv_dist.models.turning import turning_loadings
 
 _CHECKED_DATES = 33
 
@@ -25,10 +26,20 @@ class Deflator:
     horizon: float
     """T*: no trade that the model serves pays later."""
     curve: Curve
+    rate_level: float = 0.0
+    """Only for a `rate_correlation`, as `Strip` has it."""
+    facing: float | None = None
+    """For the same: the horizon that the drivers' axes were chosen for, if it is not this one."""
+
+    def reaching(self, horizon: float) -> "Deflator":
+        """The same drivers, moving the curve out to a later horizon."""
+        return replace(self, horizon=max(horizon, self.horizon), facing=self.facing or self.horizon)
 
     def loadings(self, time: Floats) -> Floats:
         """h(t), with a last dimension over the curve factors."""
         settings, t = self.settings, np.minimum(time, self.horizon)
+        if settings.rate_correlation is not None:
+            return turning_loadings(settings, self.rate_level, t, self.horizon, self.facing or self.horizon)
         if settings.loading == "horizon":
             left = self.horizon - t
             reversions = (settings.mean_reversion, settings.second_reversion)[: settings.curve_factors]

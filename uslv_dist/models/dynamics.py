@@ -1,52 +1,20 @@
 """The one seam: what every flavour offers to pricing and calibration."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from uslv_dist.arrays import Floats, Ints
-from uslv_dist.chain.absorbing import NEAREST
 from uslv_dist.chain.chebyshev import Several
+from uslv_dist.chain.clock import Clock
 from uslv_dist.chain.generator import Generator, Moves, independent_moves, seven_point_moves
 from uslv_dist.chain.grid import Grid
 from uslv_dist.errors import ModelError
+from uslv_dist.models.fences import Barrier, Fence
 from uslv_dist.models.settings import ModelSettings
 
 _KEPT_PROBABILITIES = 1 << 21
-
-
-@dataclass(frozen=True)
-class Barrier:
-    """An absorbing level of a one-factor driver, which need not be a node.
-
-    Nodes at or beyond it keep their values, and the nearest of them stands for the level itself.
-    """
-
-    level: float
-    above: bool
-
-    def share_alive(self, axis: Floats) -> Floats:
-        """0 at or beyond the level and 1 inside it; for the last node inside, the share of its cell that is."""
-        steps = np.diff(axis)
-        if self.above:
-            return np.clip((self.level - axis) / np.append(steps, steps[-1]), 0.0, 1.0)
-        return np.clip((axis - self.level) / np.append(steps[0], steps), 0.0, 1.0)
-
-    def pace(self, axis: Floats) -> Floats:
-        """What multiplies each node's speed."""
-        return np.minimum(self.share_alive(axis) / NEAREST, 1.0)
-
-    def fitted(self, axis: Floats) -> tuple[Grid, Floats, Floats]:
-        """The grid with a node moved onto the level; a factor on each speed; each cell's share alive."""
-        alive, pace, axis = self.share_alive(axis), self.pace(axis), axis.copy()
-        if alive.any() and not alive.all():
-            last = np.flatnonzero(alive)[-1 if self.above else 0]
-            dead = last + (1 if self.above else -1)
-            alive[last] = max(alive[last], 1e-9)
-            axis[dead] = axis[last] + alive[last] * (axis[dead] - axis[last])
-        return Grid((axis,)), pace, alive
 
 
 _independent_moves = lru_cache(maxsize=8)(independent_moves)
@@ -77,14 +45,15 @@ class Dynamics(ABC):
     """A Markov chain on (vol state, node). Values and probabilities are (column, vol state, node).
 
     The generator is constant on each interval; the last one's goes on for ever. The driver starts at
-    `grid.origin`, in the middle vol state.
+    `grid.origin`, in `first_vol_state`.
     """
 
     def __init__(self, settings: ModelSettings, grid: Grid, times: Floats, speeds: Floats) -> None:
         """`times` are the intervals' ends and `speeds` are (interval, clock, node)."""
         self.settings, self.grid, self.times, self.speeds = settings, grid, times, speeds
         self.starts = np.append(0.0, times[:-1])
-        self.vol_states = 1
+        self.vol_states, self.first_vol_state = 1, 0
+        self.clock: Clock = settings.business_clock
         self._distributions: dict[int, Floats] = {}
         self._laws: dict[float, Floats] = {}
 
@@ -147,12 +116,34 @@ class Dynamics(ABC):
                 values = switch @ values
         return values
 
+    def roll_many(self, values: Floats, start: float, end: float) -> Floats:
+        """`roll_back` for the many columns of one programme. A flavour may give up a little accuracy for speed."""
+        return self.roll_back(values, start, end)
+
+    def roll_within(self, values: Floats, fence: Fence) -> Floats:
+        """`roll_step_by_step`, or a flavour's faster way to the same."""
+        return self.roll_step_by_step(values, fence)
+
+    def roll_step_by_step(self, values: Floats, fence: Fence) -> Floats:
+        """The expectation at the fence's start of values at its end, where paths that reach it are absorbed."""
+        for step in reversed(range(len(fence.hits))):
+            barrier, hit = Barrier(float(fence.lows[step]), float(fence.highs[step])), fence.hits[step]
+            pace = barrier.pace(self.grid.axes[0])
+            # A slowed node would hold on to the payoff's jump at the barrier for too long, so it starts with less.
+            kept = pace if step == len(fence.hits) - 1 else pace > 0
+            values = self.roll_back(hit + kept * (values - hit), fence.times[step], fence.times[step + 1], barrier)
+        return values
+
+    def intervals_of(self, fence: Fence) -> Ints:
+        """By step, none of which may straddle the start of an interval."""
+        return np.searchsorted(self.starts, fence.times[1:]) - 1
+
     def distribution(self, count: int) -> Floats:
         """The joint probabilities (vol state, node) after `count` intervals."""
         known = self._distributions  # keyed by count, so that threads which share a state cannot misplace one
         if 0 not in known:
             known[0] = np.outer(
-                np.arange(self.vol_states) == self.vol_states // 2, np.eye(1, self.grid.size, self.grid.origin)
+                np.arange(self.vol_states) == self.first_vol_state, np.eye(1, self.grid.size, self.grid.origin)
             )
         for k in range(len(known) - 1, count):
             switch = self.switch(k)

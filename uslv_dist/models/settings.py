@@ -2,30 +2,51 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from uslv_dist.chain.clock import CALENDAR, Clock
 from uslv_dist.errors import ModelError
 from uslv_dist.limits import MAX_CHAIN_STATES, MAX_NODES, MAX_VOL_STATES
 from uslv_dist.market.shock import Move
 
 HULL_WHITE = "hull-white"
 _NOT_HULL_WHITE = ("fallback", "challenger", "curve_factors", "loading", "first_expiry", "prior_speed_factors")
+_GAMMA_CLOCK = ("gamma_nu", "gamma_weight")
 _BY_FLAVOUR = {
     "ar": ("vol_of_vol", "vol_reversion", "correlation"),
-    "itc": ("gamma_nu", "gamma_weight", "dilaton_vol", "dilaton_reversion"),
+    "itc": (*_GAMMA_CLOCK, "dilaton_vol", "dilaton_reversion"),
 }
 _SECOND_FACTOR = ("second_reversion", "second_vol_ratio", "factor_correlation")
 _JOINT_JUMPS = ("jump_gamma", "jump_decay")
-CURVE_SETTINGS = {"curve_factors", "mean_reversion", "loading", "loading_rates", *_SECOND_FACTOR, "stencil"}
+
+
+class VolFactor(NamedTuple):
+    """The parameters of one of AR's vol factors. The second's keys have `second_` before these names."""
+
+    vol_of_vol: float
+    vol_reversion: float
+    vol_level: float
+    correlation: float
+    jump_gamma: float
+
+
+_SECOND_VOL_FACTOR = tuple(f"second_{name}" for name in VolFactor._fields)
+CURVE_SETTINGS = {
+    *("curve_factors", "mean_reversion", "loading", "loading_rates", "stencil"),
+    *(*_SECOND_FACTOR, "rate_correlation", "correlated_tenors"),
+}
 """What a local-vol model needs in order to share another flavour's grid and deflator."""
 PARAMETERS = (
     "mean_reversion",
     *_SECOND_FACTOR,
+    "rate_correlation",
     *_BY_FLAVOUR["ar"],
+    "vol_level",
     "vol_correlation",
     *_JOINT_JUMPS,
+    *_SECOND_VOL_FACTOR,
     *_BY_FLAVOUR["itc"],
 )
 """Every parameter that a scenario may move."""
@@ -52,15 +73,28 @@ class ModelSettings(BaseModel):
     second_vol_ratio: float = Field(1.0, ge=0, le=10)
     factor_correlation: float = Field(-0.5, gt=-1, lt=1)
     stencil: Literal["independent", "seven-point"] = "independent"
+    rate_correlation: float | None = Field(None, ge=0.5, le=0.9999)
+    """Of the two `correlated_tenors`' swap rates, at every horizon. It replaces the second factor's three keys."""
+    correlated_tenors: tuple[float, float] = (2.0, 10.0)
 
     vol_states: int | None = Field(None, ge=1, le=MAX_VOL_STATES)
     vol_process: Literal["log-ou", "cir"] = "log-ou"
-    vol_of_vol: float = Field(1.0, ge=0, le=5)
+    vol_grid: Literal["fitted", "centred"] = "fitted"
+    """States that earlier releases stored have `centred`, and so keep their values."""
+    vol_of_vol: float = Field(1.0, ge=0, le=10)
     vol_reversion: float = Field(1.0, ge=0, le=20)
+    vol_level: float = Field(1.0, ge=0.05, le=20)
     correlation: float = Field(0.0, ge=-0.95, le=0.95)
     vol_correlation: float = Field(0.3, ge=-1, le=1)
     jump_gamma: float = Field(0.0, ge=-1, le=1)
     jump_decay: float = Field(0.0, ge=0, lt=1)
+    second_vol_of_vol: float | None = Field(None, ge=0, le=10)
+    second_vol_reversion: float | None = Field(None, ge=0, le=20)
+    second_vol_level: float | None = Field(None, ge=0.05, le=20)
+    second_correlation: float | None = Field(None, ge=-0.95, le=0.95)
+    second_jump_gamma: float | None = Field(None, ge=-1, le=1)
+    jump_clock: bool = False
+    """Whether AR runs on the gamma clock, as ITC always does."""
 
     gamma_nu: float = Field(0.1, ge=0, le=10)
     gamma_weight: float = Field(0.5, ge=0, le=1)
@@ -94,12 +128,8 @@ class ModelSettings(BaseModel):
             raise ValueError("vol_states must be odd, so that the chain starts in its middle state")
         if self.loading_rates is not None and len(self.loading_rates) != self.curve_factors:
             raise ValueError("loading_rates needs one rate for each curve factor")
-        if self.jump_gamma and self.correlation:
-            raise ValueError("give correlation or jump_gamma, not both")
-        if abs(self.jump_gamma) > 1 - self.jump_decay:
-            raise ValueError("jump_gamma is a probability: keep its size at most 1 − jump_decay")
-        if self.stencil == "seven-point" and self.correlation:
-            raise ValueError('correlation needs stencil = "independent"; use jump_gamma with seven points')
+        self._check_vol_factors()
+        self._check_rate_correlation()
         if not self.refit_speed_factors and self.flavour != "itc":
             raise ValueError('refit_speed_factors = false needs flavour "itc", whose dilaton fits instead')
         if any(row[2] <= 0 for row in self.prior_speed_factors or ()):
@@ -110,6 +140,52 @@ class ModelSettings(BaseModel):
         if self.chain_states > MAX_CHAIN_STATES:
             raise ValueError(f"the chain would have {self.chain_states:,} states; the limit is {MAX_CHAIN_STATES:,}")
         return self
+
+    def _check_vol_factors(self) -> None:
+        gamma = max(abs(self.vol_factor(clock).jump_gamma) for clock in (0, 1))
+        if gamma and self.is_correlated:
+            raise ValueError("give correlation or jump_gamma, not both")
+        if gamma > 1 - self.jump_decay:
+            raise ValueError("jump_gamma is a probability: keep its size at most 1 − jump_decay")
+        if self.stencil == "seven-point" and self.is_correlated:
+            raise ValueError('correlation needs stencil = "independent"; use jump_gamma with seven points')
+        if (given := self._given(_SECOND_VOL_FACTOR)) and (self.flavour, self.clocks) != ("ar", 2):
+            raise ValueError(f'{given[0]} needs flavour "ar" with vol_factors = 2')
+        if self.jump_clock and self.flavour not in _BY_FLAVOUR:
+            raise ValueError('jump_clock needs flavour "ar"')
+        if self.vol_grid == "centred" and self._given(("vol_level", "second_vol_level")):
+            raise ValueError('vol_level needs vol_grid = "fitted"')
+
+    def _check_rate_correlation(self) -> None:
+        if self.rate_correlation is None:
+            if self._is_set("correlated_tenors"):
+                raise ValueError("correlated_tenors needs a rate_correlation")
+            return
+        if self.curve_factors != 2:
+            raise ValueError("rate_correlation needs curve_factors = 2")
+        if given := self._given((*_SECOND_FACTOR, "loading", "stencil")):
+            raise ValueError(f"rate_correlation sets the second curve factor by itself; remove {given[0]}")
+        short, long = self.correlated_tenors
+        if not 0 < short <= long - 1 or long > 50:
+            raise ValueError("correlated_tenors are two tenors in years, the second a year or more longer, up to 50")
+
+    def _given(self, names: Sequence[str]) -> list[str]:
+        return [name for name in names if self._is_set(name)]
+
+    def vol_factor(self, clock: int) -> VolFactor:
+        """The second takes the first's value of any parameter that it is not given."""
+        own = [getattr(self, name) if clock else None for name in _SECOND_VOL_FACTOR]
+        pairs = zip(VolFactor._fields, own, strict=True)
+        return VolFactor(*(getattr(self, name) if value is None else value for name, value in pairs))
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether a move of a vol factor comes with a jump of its driver."""
+        return bool(self.correlation or self.second_correlation)
+
+    @property
+    def business_clock(self) -> Clock:
+        return Clock(self.gamma_nu, self.gamma_weight) if self.flavour == "itc" or self.jump_clock else CALENDAR
 
     def _is_set(self, name: str) -> bool:
         return bool(getattr(self, name) != type(self).model_fields[name].default)
@@ -161,8 +237,13 @@ class ModelSettings(BaseModel):
         if self.flavour == "ar" and (self.jump_gamma or self.stencil == "seven-point"):
             names.remove("correlation")
             names.extend(_JOINT_JUMPS)
+        if self.flavour == "ar":
+            has_level = self.vol_process == "cir" and self.vol_grid == "fitted"  # a log-OU's is absorbed by the SFs
+            own = ["vol_level", *self._given(_SECOND_VOL_FACTOR), *(_GAMMA_CLOCK if self.jump_clock else ())]
+            names.extend(name for name in own if has_level or not name.endswith("level"))
         if rates:
-            curve = ["mean_reversion", *(_SECOND_FACTOR if self.curve_factors == 2 else ())]
+            second = _SECOND_FACTOR if self.rate_correlation is None else ("rate_correlation",)
+            curve = ["mean_reversion", *(second if self.curve_factors == 2 else ())]
             names.extend(n for n in curve if self.loading == "horizon" or not n.endswith("reversion"))
         return tuple(names)
 
@@ -178,7 +259,7 @@ class ModelSettings(BaseModel):
         """
         if self.first_expiry is not None:
             return self.first_expiry
-        return 1.0 if rates and (self.curve_factors == 2 or self.flavour == "itc") else 0.0
+        return 1.0 if rates and (self.curve_factors == 2 or self.flavour == "itc" or self.jump_clock) else 0.0
 
     def with_parameters(self, values: dict[str, Any]) -> "ModelSettings":
         """The same chain, with as many vol states, under other parameters."""
@@ -201,8 +282,8 @@ class ModelSettings(BaseModel):
             elif move.vol_dynamics and self.is_hull_white:
                 raise ModelError("Hull-White cannot be given a stochastic vol, so a trade on it has no exoticness")
             elif move.vol_dynamics:
-                name = "vol_of_vol" if self.flavour == "ar" else "dilaton_vol"
-                values[name] = values.get(name, getattr(self, name)) + move.vol_dynamics
+                names = ["vol_of_vol", *self._given(["second_vol_of_vol"])] if self.flavour == "ar" else ["dilaton_vol"]
+                values |= {name: values.get(name, getattr(self, name)) + move.vol_dynamics for name in names}
         if all(getattr(self, name) == value for name, value in values.items()):
             return self
         return self.with_parameters(values)
@@ -211,5 +292,6 @@ class ModelSettings(BaseModel):
 def parameter_range(name: str) -> tuple[float, float]:
     """The least and the greatest value of a parameter."""
     limits = ModelSettings.model_json_schema()["properties"][name]
+    limits = limits["anyOf"][0] if "anyOf" in limits else limits  # one that may be left out
     low = limits["minimum"] if "minimum" in limits else limits["exclusiveMinimum"] + 1e-6
     return low, limits["maximum"] if "maximum" in limits else limits["exclusiveMaximum"] - 1e-6

@@ -9,7 +9,7 @@ from uslv_dist.models.dynamics import Dynamics
 def simulate_states(dynamics: Dynamics, times: Floats, paths: int, seed: int) -> tuple[Ints, Ints]:
     """The vol state and the node of each path at each of the rising `times`, as (path, time)."""
     random, size = np.random.default_rng(seed), dynamics.grid.size
-    states = np.full(paths, dynamics.vol_states // 2 * size + dynamics.grid.origin)
+    states = np.full(paths, dynamics.first_vol_state * size + dynamics.grid.origin)
     visited, now = np.empty((paths, len(times)), np.int64), 0.0
     for column, time in enumerate(times):
         for interval, length, switch in dynamics.segments(now, time):

@@ -9,20 +9,18 @@ import numpy as np
 from scipy.linalg import expm
 
 from uslv_dist.arrays import Floats, Ints
+from uslv_dist.chain.absorbing import roll_between_levels
 from uslv_dist.chain.chebyshev import Several
-from uslv_dist.chain.clock import CALENDAR, Clock
+from uslv_dist.chain.columns import roll_columns
 from uslv_dist.chain.contour import laws_after
 from uslv_dist.chain.generator import Generator, Moves, independent_moves
 from uslv_dist.chain.grid import Grid
 from uslv_dist.chain.paths import advance
 from uslv_dist.chain.propagator import Propagator
-from uslv_dist.models.dynamics import Barrier, Dynamics, driver_generator
+from uslv_dist.models.dynamics import Dynamics, driver_generator
+from uslv_dist.models.fences import Barrier, Fence
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.models.vol_states import log_ou
-
-
-def clock_of(settings: ModelSettings) -> Clock:
-    return Clock(settings.gamma_nu, settings.gamma_weight) if settings.flavour == "itc" else CALENDAR
 
 
 def dilaton_prior(settings: ModelSettings, times: Floats) -> tuple[Floats, Floats]:
@@ -56,7 +54,7 @@ class StateKernels:
 
     def __init__(self, settings: ModelSettings, parts: list[Moves], speeds: Floats, levels: Floats) -> None:
         self._parts, self._speeds, self._levels = parts, speeds, tuple(levels.tolist())
-        self._clock, self._scales_first_only = clock_of(settings), settings.clocks == 2
+        self._clock, self._scales_first_only = settings.business_clock, settings.clocks == 2
         self._propagators: dict[float, Propagator] = {}
 
     def of(self, state: int) -> tuple[Propagator, float]:
@@ -92,9 +90,9 @@ class StateKernels:
 class TimeChange(Dynamics):
     def __init__(self, settings: ModelSettings, grid: Grid, times: Floats, speeds: Floats, tilts: Floats) -> None:
         super().__init__(settings, grid, times, speeds)
-        self.clock = clock_of(settings)
         self.levels, prior = dilaton_prior(settings, times)
         self.vol_states = self.levels.shape[1]
+        self.first_vol_state = self.vol_states // 2
         self.transitions = tilted(prior, tilts) if self.vol_states > 1 else prior
         self._by_interval: dict[int, StateKernels] = {}
 
@@ -137,6 +135,29 @@ class TimeChange(Dynamics):
             nodes[chosen] = advance(propagator.generator, nodes[chosen], pace * business[chosen], random)
         return np.asarray(dilaton * self.grid.size + nodes)
 
+    def roll_many(self, values: Floats, start: float, end: float) -> Floats:
+        """On a line, in lanes; or under a gamma clock, by eigenvectors."""
+        if len(self.parts) > 1:
+            return self.roll_back(values, start, end)
+        for interval, length, switch in reversed(self.segments(start, end)):
+            by_state = [self._roll_state(interval, state, values[:, state], length) for state in range(self.vol_states)]
+            values = np.stack(by_state, axis=1) if switch is None else switch @ np.stack(by_state, axis=1)
+        return values
+
+    def _roll_state(self, interval: int, state: int, columns: Floats, time: float) -> Floats:
+        level = self.levels[interval, state]
+        if self.clock.plain:
+            (_, down), (_, up) = self.parts[0]
+            return roll_columns(down, up, self.speeds[interval, 0] * (level * time), np.ascontiguousarray(columns))
+        spectrum = self.kernel(interval, state)[0].spectrum
+        return spectrum.apply(columns, time * self.clock.exponent(level * spectrum.eigenvalues), forward=False)
+
+    def roll_within(self, values: Floats, fence: Fence) -> Floats:
+        if self.settings.flavour != "lv":
+            return self.roll_step_by_step(values, fence)
+        chain = self.grid.axes[0], self.speeds[:, 0].copy(), self.intervals_of(fence), np.diff(fence.times)
+        return roll_between_levels(*chain, fence.lows, fence.highs, fence.hits, values[:, 0].copy())[:, None]
+
     def _propagate(self, interval: int, block: Floats, time: float, forward: bool) -> Floats:
         if self.vol_states == 1:
             propagator, pace = self.kernel(interval, 0)
@@ -151,16 +172,19 @@ class TimeChange(Dynamics):
 
         A gamma jump sees only where it lands, so it runs on the free chain and is checked after the step.
         """
-        grid, pace, alive = barrier.fitted(self.grid.axes[0])
-        speeds = self.speeds[interval, 0] * pace
+        axis = self.grid.axes[0]
+        grid, speeds, alive = (
+            barrier.fitted(axis),
+            self.speeds[interval, 0] * barrier.pace(axis),
+            barrier.share_alive(axis),
+        )
         fenced = Propagator(Generator.of((move, rates * speeds) for move, rates in independent_moves(grid)[0]))
-        weight = 0.0 if self.clock.plain else self.clock.weight
+        weight = 1 - self.clock.calendar_share
         out = np.empty(values.shape)
         for state, level in enumerate(self.levels[interval]):
             block = values[:, state]
             if weight:
-                edge = block[:, [-1 if barrier.above else 0]]
-                landing = edge + alive * (block - edge)
+                landing = barrier.landed(axis, block)
                 spectrum = self.kernel(interval, state)[0].spectrum
                 logs = -time / self.clock.nu * np.log1p(-weight * self.clock.nu * level * spectrum.eigenvalues)
                 block = block + alive * (spectrum.apply(landing, logs, forward=False) - landing)

@@ -17,7 +17,7 @@ AnyTable = TypeVar("AnyTable", bound=Table)
 AnyMarket = TypeVar("AnyMarket", bound=Market)
 
 _PRICERS: dict[tuple[type[Table], str | None], "Pricer[Any, Any]"] = {}
-_PRICED_PARTS: set[tuple[type[Part], str | None]] = set()
+_BY_PART: dict[tuple[type[Part], str | None], "Pricer[Any, Any]"] = {}
 
 
 class Pricer(ABC, Generic[AnyTable, AnyMarket]):
@@ -31,12 +31,15 @@ class Pricer(ABC, Generic[AnyTable, AnyMarket]):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        _PRICERS[cls.table, cls.asset_class] = cls()
-        _PRICED_PARTS.add((cls.part, cls.asset_class))
+        _PRICERS[cls.table, cls.asset_class] = _BY_PART[cls.part, cls.asset_class] = cls()
 
     @abstractmethod
     def values(self, table: AnyTable, scenario: Scenario[AnyMarket]) -> Floats:
         """By part. Raises `ModelError` if the scenario has no model for them."""
+
+    def objection_to(self, part: Any, settings: ModelSettings) -> str:
+        """Why such a model cannot represent this part, or nothing."""
+        return ""
 
     def needs_state(self, table: AnyTable, settings: ModelSettings) -> bool:
         """Whether, in a block that has a model, a scenario that refits must do so for these parts."""
@@ -67,5 +70,5 @@ def pricer_of(table: Table, market: Market) -> Pricer[Any, Any]:
     return _PRICERS.get((type(table), market.asset_class)) or _PRICERS[type(table), None]
 
 
-def can_be_priced(part: Part, market: Market) -> bool:
-    return not _PRICED_PARTS.isdisjoint([(type(part), market.asset_class), (type(part), None)])
+def pricer_of_part(part: Part, market: Market) -> Pricer[Any, Any] | None:
+    return _BY_PART.get((type(part), market.asset_class)) or _BY_PART.get((type(part), None))

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
+from uslv_dist.market.calendars import Tenor
+
 
 class Holds(Enum):
     NUMBER = auto()
@@ -20,6 +22,10 @@ class Holds(Enum):
     """`Steps` of amounts, which may be written as percentages of the notional."""
     PRICES = auto()
     """`Steps` of prices, in percent of par."""
+    RATIO = auto()
+    """A number, which may be written with % or bp. Unlike a rate, it may well be near 1."""
+    LEVELS = auto()
+    """Prices, or percentages of an initial price."""
     DATE = auto()
     DATES = auto()
     DATE_OR_TENOR = auto()
@@ -28,6 +34,7 @@ class Holds(Enum):
     MONITORING = auto()
     """A tenor, some dates, or None for every instant."""
     MONTHS = auto()
+    TENOR = auto()
     BUSINESS_DAYS = auto()
     YES_OR_NO = auto()
     CALENDAR = auto()
@@ -58,6 +65,18 @@ class Steps:
     def constant(cls, value: float) -> "Steps":
         return cls((value,))
 
+
+@dataclass(frozen=True)
+class Levels:
+    """One level, or one for each date."""
+
+    values: tuple[float, ...]
+    is_relative: bool = False
+    """Whether they are shares of an initial price."""
+
+
+AT_EXPIRY = Tenor(12 * 201, "M")
+"""A frequency of monitoring that is longer than any trade."""
 
 LONG, SHORT = 1.0, -1.0
 POSITIONS = Words(

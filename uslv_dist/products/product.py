@@ -42,6 +42,8 @@ class Cashflow(NamedTuple):
     """For a flow that pays a rate's excess over a strike, as a FRA's does. Its line gives the rate itself."""
     is_discounted: bool = False
     """Whether it is paid at its period's start, discounted at its own rate."""
+    other_parts: tuple[Part, ...] = ()
+    """The rest of a flow that takes several parts."""
 
 
 @dataclass

@@ -18,6 +18,9 @@ ADDITIVE_PARAMETERS = {
     "correlation": 0.01,
     "vol_correlation": 0.01,
     "jump_gamma": 0.01,
+    "second_correlation": 0.01,
+    "second_jump_gamma": 0.01,
+    "rate_correlation": 0.001,
 }
 """Parameters that move by an amount, with their default bump; the rest move by a share of their value."""
 

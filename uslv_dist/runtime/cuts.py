@@ -90,7 +90,7 @@ def cuts_of(inputs: Inputs, held: Iterable[Parts]) -> Iterator[Cut]:
                 roles=roles[places],
                 work=block.work(),
                 shortest_swap=block.shortest_swap,
-                last_time=block.last_time,
+                last_time=block.last_known_time if route[2] else block.last_time,
                 held=block,
             )
 

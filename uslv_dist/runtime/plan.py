@@ -190,7 +190,8 @@ class Plan:
             ref = BlockRef(label, key, cut.key, market_key, model, shared, settings)
             seconds = cost.fitting + cost.pricing(cut.work)
             rows = cost.rows(cut.work, len(cut.trades), inputs.run.task_seconds)
-            longest = rung.horizon / DAYS_PER_YEAR if rung else cut.last_time
+            # A coupon's swap rate can read the curve past its rung's horizon.
+            longest = max(cut.last_time, rung.horizon / DAYS_PER_YEAR if rung else 0.0)
             uses_vols = model_name != WITHOUT_MODEL["curves"]
             exposure = Exposure(market, ref.settings, uses_vols, shortest, longest)
             group = TradeGroup(ref, cut, seconds, rows, exposure, (label, number), in_lanes=cost.in_lanes)

@@ -119,7 +119,7 @@ class _Router:
         Adjusters give a short swap its own vol on a long rung, but not its own smile's dynamics. So the shorter
         pieces of an amortiser are moved to their own rungs, and only what it adds to them stays on the long one.
         """
-        shares = self._shares(part.maturity_day, part.has_formula)
+        shares = self._shares(part.maturity_day if self._is_fitted else part.reach_day, part.has_formula)
         for rung, share, role in shares:
             yield rung, part if share == 1 else part.scaled(share), role
         if self._settings.is_hull_white or part.has_formula or not self._is_fitted:

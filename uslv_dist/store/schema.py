@@ -16,7 +16,7 @@ from uslv_dist.calibration.quotes import Quotes
 from uslv_dist.calibration.state import State
 from uslv_dist.calibration.strip import Strip
 from uslv_dist.chain.grid import Grid
-from uslv_dist.contracts import amounts, linear, programme, quoted, rights
+from uslv_dist.contracts import amounts, events, linear, programme, quoted, rights
 from uslv_dist.contracts.block import Block
 from uslv_dist.market.american_adjusters import AmericanAdjusters
 from uslv_dist.market.conventions import Conventions
@@ -35,8 +35,9 @@ Fields = dict[str, Any]
 
 
 class Record:
-    def __init__(self, tag: str, kind: type, fields: str) -> None:
-        self.tag, self.kind = tag, kind
+    def __init__(self, tag: str, kind: type, fields: str, **when_absent: Any) -> None:
+        """`when_absent` are the values of fields in records from before them, where that is not the default."""
+        self.tag, self.kind, self._when_absent = tag, kind, when_absent
         self.attributes = {name.partition("=")[0]: name.rpartition("=")[2] for name in fields.split()}
         """The attribute behind each stored field."""
 
@@ -44,7 +45,7 @@ class Record:
         return {stored: getattr(value, attribute) for stored, attribute in self.attributes.items()}
 
     def build(self, fields: Fields) -> Any:
-        return self.kind(**{self.attributes[stored]: value for stored, value in fields.items()})
+        return self.kind(**{self.attributes[stored]: value for stored, value in (self._when_absent | fields).items()})
 
 
 RECORDS = (
@@ -58,7 +59,7 @@ RECORDS = (
         "spot market",
         SpotMarket,
         "name currency as_of kind spot curve carry smiles foreign event_times event_amounts records par_links delivery"
-        " flat_vol american_adjusters",
+        " flat_vol american_adjusters fixing_days fixings",
     ),
     Record(
         "conventions",
@@ -82,14 +83,15 @@ RECORDS = (
     Record("flows", Flows, "offsets start end pay fixed floating annuity variance_time power curve credit_spread"),
     Record("state", State, "design settings times speeds log_anchors quotes model_prices tilts"),
     Record("design", Design, "grid directions deviations anchor_offsets anchors guess dropped strip first_smile"),
-    Record("strip", Strip, "horizon expiry_days tenors swaps offsets moneyness repairs causes fades"),
+    Record("strip", Strip, "horizon expiry_days tenors swaps offsets moneyness repairs causes fades rate_level"),
     Record(
         "quotes",
         Quotes,
         "times offsets lognormal forward strike vol tolerance numeraire constant slope fading near_bounds",
     ),
     Record("grid", Grid, "axes"),
-    Record("model settings", ModelSettings, " ".join(ModelSettings.model_fields)),  # the job's keys, which never change
+    # The job's keys, which never change.
+    Record("model settings", ModelSettings, " ".join(ModelSettings.model_fields), vol_grid="centred"),
     Record("block", Block, "tables"),
     Record("cash", linear.CashTable, "amount time"),
     Record("payments", linear.PaymentsTable, "flows"),
@@ -106,17 +108,35 @@ RECORDS = (
     ),
     Record("swaptions", rights.SwaptionTable, "rights tenor gearing"),
     Record("programmes", programme.ProgrammeTable, "programmes"),
-    Record("programme", programme.Programme, "units events european first_state strike"),
-    Record("pay", programme.Pay, "time amount state"),
-    Record("exercise", programme.Exercise, "first last amount state"),
-    Record("trigger", programme.Trigger, "times observable level above payment next_state state"),
-    Record("continuous trigger", programme.ContinuousTrigger, "last observable level above payment state"),
+    Record(
+        "programme",
+        programme.Programme,
+        "units events european first_state strike first_memory memory_knots first_reference log_contracts "
+        "credit_spread is_replicated ends calls",
+    ),
+    Record("pay", events.Pay, "time amount state paid_at"),
+    Record("exercise", events.Exercise, "first last amount state next_state"),
+    Record("trigger", events.Trigger, "times observable level above payment next_state state"),
+    Record(
+        "continuous trigger",
+        events.ContinuousTrigger,
+        "last observable level above payment state next_state other_level",
+    ),
+    Record("remember", events.Remember, "time amount state"),
+    Record("reset", events.Reset, "time observable"),
     Record("price", amounts.Price, "contract"),
     Record("bond", amounts.Bond, "maturity"),
-    Record("swap rate", amounts.SwapRate, "swap"),
+    Record("swap rate", amounts.SwapRate, "swap expiry tenor is_index"),
+    Record("worth", amounts.Worth, "flows like"),
+    Record("remembered", amounts.Remembered, ""),
+    Record("reference", amounts.Reference, ""),
     Record("linear", amounts.Linear, "constant terms"),
     Record("positive part", amounts.PositivePart, "amount"),
     Record("is positive", amounts.IsPositive, "amount"),
+    Record("log", amounts.Log, "amount"),
+    Record("exp", amounts.Exp, "amount"),
+    Record("product", amounts.Product, "first second"),
+    Record("quotient", amounts.Quotient, "numerator denominator"),
 )
 BY_TAG = {record.tag: record for record in RECORDS}
 BY_KIND = {record.kind: record for record in RECORDS}

@@ -59,8 +59,8 @@ class Observer(ABC):
     @abstractmethod
     def observe(self, observable: Observable, times: Floats, points: Floats) -> Floats: ...
 
-    def driver_at(self, observable: Observable, level: float, times: Floats) -> Floats:
-        """By time, the value of a one-factor driver at which the observable is at this level."""
+    def driver_at(self, observable: Observable, levels: Floats, times: Floats) -> Floats:
+        """(level, time): the value of a one-factor driver at which the observable is at each of a column of levels."""
         raise ModelError(f"{type(observable).__name__} cannot be watched continuously on this market")
 
     @property

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uslv_dist.arrays import BP, DAYS_PER_YEAR, Floats
+from uslv_dist.arrays import BP, Floats
 from uslv_dist.calibration.asset_classes.base import AssetClass, Observer, QuotedAs, Selection
 from uslv_dist.calibration.fading import BY_THE_BOUNDS
 from uslv_dist.calibration.ladder import Ladder, Rung
@@ -14,7 +14,7 @@ from uslv_dist.calibration.quotes import Quotes
 from uslv_dist.calibration.selection import select_quotes
 from uslv_dist.calibration.strip import BOUNDS, whole_strip
 from uslv_dist.chain.grid import Grid, stretched_axis, uniform_axis
-from uslv_dist.contracts.amounts import Bond, Observable, SwapRate
+from uslv_dist.contracts.amounts import Bond, Observable, SwapRate, Worth
 from uslv_dist.errors import ModelError
 from uslv_dist.market.rates import RatesMarket
 from uslv_dist.models.deflator import Deflator
@@ -45,8 +45,9 @@ class Rates(AssetClass[RatesMarket]):
 
     def select(self, market: RatesMarket, settings: ModelSettings, rung: Rung | None) -> Selection:
         assert rung is not None
-        deflator = Deflator(settings, rung.horizon / DAYS_PER_YEAR, market.curve)
-        strip, dropped = select_quotes(whole_strip(market, rung), market, deflator)
+        whole = whole_strip(market, rung)
+        deflator = whole.deflator(market, settings)
+        strip, dropped = select_quotes(whole, market, deflator)
         quotes = strip.quotes(market, deflator)
         return Selection(quotes, np.ones(len(quotes.vol), bool), dropped, strip)
 
@@ -55,7 +56,7 @@ class Rates(AssetClass[RatesMarket]):
     ) -> Grid:
         """Dense at the scale of the first expiry, with a long upper tail because the driver is skewed."""
         assert selection.strip is not None
-        deflator = Deflator(settings, selection.strip.horizon, market.curve)
+        deflator = selection.strip.deflator(market, settings)
         last_loading = float(deflator.loadings(selection.quotes.times[-1])[0])
         first, last = float(deviations[0]), float(deviations.max())
         low = -min(max(8 * last, -1.5 * strikes.min()), 1.05 / max(abs(last_loading), 1e-9))
@@ -124,4 +125,7 @@ class _CurveObserver(Observer):
             floating = constant.sum() + slope.sum(axis=0) @ points
             annuity = self.market.present_values(observable.swap)[1].sum() + annuity_slope.sum(axis=0) @ points
             return np.tile(-floating / np.maximum(annuity, _TINY), (len(times), 1))
+        if isinstance(observable, Worth):
+            constant, slope, _ = self.model.deflate(self.market, observable.flows)
+            return np.asarray((constant.sum() + slope.sum(axis=0) @ points) / self.deflator(times, points))
         raise ModelError(f"a rates market has no {type(observable).__name__}")

@@ -100,9 +100,9 @@ class _PriceObserver(Observer):
         risky, cash = self._levels(observable, times)
         return np.asarray(risky[:, None] * (1 + points[0]) + cash[:, None])
 
-    def driver_at(self, observable: Observable, level: float, times: Floats) -> Floats:
+    def driver_at(self, observable: Observable, levels: Floats, times: Floats) -> Floats:
         risky, cash = self._levels(observable, times)
-        return (level - cash) / risky - 1
+        return (levels - cash) / risky - 1
 
     @property
     def jump_times(self) -> Floats:

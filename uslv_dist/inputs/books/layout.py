@@ -19,6 +19,10 @@ _SYNONYMS = {
     **dict.fromkeys(("startdate", "effectivedate"), ("start",)),
     **dict.fromkeys(("optiontype", "callput", "putcall"), ("side",)),
     "strikeprice": ("strike",),
+    "coupon": ("autocall_coupon",),
+    "memory": ("coupon_memory",),
+    "target": ("target_gain",),
+    "formula": ("coupon_formula",),
 }
 """Other headers that can mean nothing else. Each is the first of its columns that the row's product has."""
 _REQUIRED = {

@@ -9,7 +9,7 @@ from uslv_dist.calibration.asset_classes import asset_class_of
 from uslv_dist.contracts.part import Part, Table
 from uslv_dist.market import Market
 from uslv_dist.models.settings import ModelSettings
-from uslv_dist.pricing.pricer import can_be_priced
+from uslv_dist.pricing.pricer import pricer_of_part
 from uslv_dist.products.product import ANY_ASSET_CLASS, Cashflow, Context, Product, TradeError
 
 DEFAULT_MODEL = "default"
@@ -112,7 +112,9 @@ class Resolver:
 
     def _check_part(self, product: Product[Any], part: Part, name: str, model: str) -> None:
         market = self._markets[name]
-        if not can_be_priced(part, market):
+        if (pricer := pricer_of_part(part, market)) is None:
             raise TradeError(f"nothing can price the {type(part).__name__} of a {product.name} on {market.name}")
-        if part.needs == "model" and (objection := self.objection_to(name, model)):
+        if part.needs != "model":
+            return
+        if objection := self.objection_to(name, model) or pricer.objection_to(part, self._models[model]):
             raise TradeError(objection)

@@ -10,7 +10,7 @@ from uslv_dist.inputs.tables.cells import Cell, as_text, header_key
 from uslv_dist.inputs.tables.table import Table
 from uslv_dist.inputs.tables.units import unit_of
 from uslv_dist.market import Market
-from uslv_dist.market.indexes import index_named, own_index
+from uslv_dist.market.indexes import index_named, own_index, swap_rate_named
 from uslv_dist.market.rates import RatesMarket
 
 if TYPE_CHECKING:
@@ -122,9 +122,14 @@ def _check_size(one: "RowTerms", place: int, _: Market) -> None:
 def _check_reset(one: "RowTerms", place: int, market: Market) -> None:
     """A term rate is set in advance, and an overnight rate in arrears."""
     is_fixed_leg = one.row.filled("leg") and "strike" in one.terms and "index" not in one.terms
-    if "index" not in one.kind.columns() or is_fixed_leg:
+    if one.kind.columns().keys().isdisjoint(("index", "fixed_in")) or is_fixed_leg:
         return
     market = cast("RatesMarket", market)  # only a rates product has an index
+    is_swap_rate = swap_rate_named(one.terms.get("index", ""), market.currency, market.conventions)
+    if is_swap_rate or ("float_frequency" not in one.kind.columns() and "fixed_in" in one.kind.columns()):
+        if (header_key(one.row.cell(place)) in _ARREARS) != one.terms.get("fixed_in", False):
+            raise _refusal(one, place, "and its fixed_in is not that", "Say so under fixed_in")
+        return
     index = own_index(market.conventions)
     if "index" in one.terms:  # which is known, or the trade would have failed; any tenor will do
         index = index_named(one.terms["index"], market.currency, market.conventions, 3)

@@ -9,7 +9,7 @@ from uslv_dist.inputs.tables.cells import Cell, as_text, header_key, parse_tenor
 from uslv_dist.inputs.tables.table import LARGEST_RATE, Row
 from uslv_dist.market.calendars import Tenor
 from uslv_dist.market.conventions import calendar_named
-from uslv_dist.products.columns import Holds, Steps, Words
+from uslv_dist.products.columns import AT_EXPIRY, Holds, Levels, Steps, Words
 
 RATE_KINDS = (Holds.RATE, Holds.RATES, Holds.SPREAD, Holds.SPREADS)
 DEPENDS_ON_NOTIONAL = (Holds.MONEY, Holds.NOTIONALS)
@@ -51,6 +51,11 @@ def read_term(row: Row, header: Header, holds: Holds | Words) -> Any:
             return _steps(row, column, lambda cell: _notional(row, column, cell), spaces=True)
         case Holds.PRICES:
             return _steps(row, column, lambda cell: _price(row, column, cell))
+        case Holds.RATIO:
+            value, unit = row.read(column, row.table.number_of)
+            return value / _UNITS_IN_ONE[unit]
+        case Holds.LEVELS:
+            return _levels(row, column)
         case Holds.DATE:
             return row.date(column)
         case Holds.DATES:
@@ -63,6 +68,8 @@ def read_term(row: Row, header: Header, holds: Holds | Words) -> Any:
             return _monitoring(row, column)
         case Holds.MONTHS:
             return _months(row, column)
+        case Holds.TENOR:
+            return _tenor(row, column)
         case Holds.BUSINESS_DAYS:
             return row.read(column, _business_days)
         case Holds.YES_OR_NO:
@@ -147,6 +154,21 @@ def _price(row: Row, column: str, cell: Cell) -> float:
     return float(value)
 
 
+def _levels(row: Row, column: str) -> Levels:
+    read = [row.read(column, row.table.number_of, item) for item in items_of(row.cell(column))]
+    if not read or {unit for _, unit in read} not in ({""}, {"%"}):
+        raise row.error(f"{column} {row.text(column)!r} is neither prices nor percentages", "Give all as one or other")
+    return Levels(tuple(value / _UNITS_IN_ONE[unit] for value, unit in read), read[0][1] == "%")
+
+
+def _tenor(row: Row, column: str) -> Tenor:
+    key = header_key(row.cell(column))
+    tenor = Tenor(_FREQUENCY_LETTERS[key], "M") if key in _FREQUENCY_LETTERS else parse_tenor(row.text(column))
+    if tenor is None or not tenor.length:
+        raise row.error(f"{column} {row.text(column)!r} is not a frequency", "Use one such as 1D, 1W, 1M or 1Y")
+    return tenor
+
+
 def _dates(row: Row, column: str) -> tuple[datetime.date, ...]:
     cell = row.cell(column)
     numeric = isinstance(cell, str) and not re.search("[a-zA-Z:]", cell)
@@ -168,6 +190,8 @@ def _date_or_tenor(row: Row, column: str) -> datetime.date | Tenor:
 def _monitoring(row: Row, column: str) -> Tenor | tuple[datetime.date, ...] | None:
     if header_key(row.cell(column)) == "continuous":
         return None
+    if header_key(row.cell(column)) in ("expiry", "atexpiry", "maturity", "atmaturity", "european"):
+        return AT_EXPIRY
     tenor = parse_tenor(row.text(column))
     return tenor if tenor and tenor.length else _dates(row, column)
 

@@ -32,7 +32,7 @@ _LIKELY_COLUMNS = (
     (r"premium|\bprem\b|upfront", ("premium",)),
     (r"(exercise|cancel|break|terminat).*fee", ("exercise_fee",)),
     (r"\bfees?\b|commission|barrier|knock|trigger|rebate|quanto|amorti[sz]|accret|arrears|inflation|conversion", ()),
-    (r"\bk[oi]\b|amort|\basian\b|\bfactor\b|\bsink", ()),
+    (r"\bk[oi]\b|amort|\basian\b|\bfactor\b|\bsink|\bmemory\b", ()),
     (r"pay.*(lag|delay|offset)", ("payment_lag",)),
     (r"(fix|reset).*(lag|days|offset)|look ?back", ("lookback_days",)),
     (r"lock ?out|cut ?off", ("lockout_days",)),

@@ -17,7 +17,14 @@ from uslv_dist.inputs.tables.rows import header_place
 from uslv_dist.inputs.tables.sources import measure_table
 from uslv_dist.inputs.tables.table import Row, Table, renamed, with_columns
 from uslv_dist.market.conventions import Conventions
-from uslv_dist.market.indexes import UnknownIndexError, index_key, index_named, is_rate_index, own_index
+from uslv_dist.market.indexes import (
+    UnknownIndexError,
+    index_key,
+    index_named,
+    is_rate_index,
+    own_index,
+    swap_rate_named,
+)
 from uslv_dist.market.rates import Fixings
 
 _DATES = ("date", "fixing_date", "observation_date", "effective_date")
@@ -127,6 +134,8 @@ def _check_dates_are_of_fixing(table: Table, index: str, currency: str) -> None:
 
 def _other_index(spelling: str, currency: str, conventions: Conventions) -> str | None:
     """None for another currency's index, or one that no trade can name. One week is a tenor for stubs alone."""
+    if swap_rate := swap_rate_named(spelling, currency, conventions):
+        return swap_rate.name
     weekly = spelling.upper().endswith("1W")
     try:
         index = index_named(spelling[:-2] + "1M" if weekly else spelling, currency, conventions)

@@ -21,6 +21,7 @@ from uslv_dist.inputs.markets.option_quotes import Chain
 from uslv_dist.inputs.markets.ore import read_ore
 from uslv_dist.inputs.markets.ore_options import read_ore_options
 from uslv_dist.inputs.markets.ore_spot import OreAsset, find_asset
+from uslv_dist.inputs.markets.spot_fixings import with_fixings
 from uslv_dist.inputs.markets.spot_forwards import ForwardReader
 from uslv_dist.inputs.markets.spot_options import SpotOptions, read_option_tables
 from uslv_dist.inputs.markets.spot_spec import SpotSpec
@@ -87,7 +88,7 @@ class SpotReader:
         if spec.kind == "commodity":
             futures = futures or chain.futures
 
-        market = self._without_forwards(chain, futures)
+        market = with_fixings(self.files, spec, self._without_forwards(chain, futures))
         known = self._with_given_forwards(market, chain)
         imply = known is None and bool(parity_pairs(chain.quotes))
         if known is None and not imply:

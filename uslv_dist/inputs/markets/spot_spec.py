@@ -28,6 +28,7 @@ class SpotSpec(Section):
     pip: Positive | None = None
     spot_lag: int | None = Field(None, ge=0, le=5)
     calendar: Calendar | None = None
+    fixings: Source | None = None
     futures: Source | None = None
     expiry_lag: int = Field(3, ge=0, le=30)
     options: Annotated[list[Source], BeforeValidator(listed)] | None = None

@@ -21,12 +21,21 @@ from uslv_dist.products.rates.floating import NO_SPREAD, BoundsColumns, Floating
 from uslv_dist.products.rates.legs import Coupon, Leg, list_coupons, payments
 from uslv_dist.products.rates.timing import RatesContext, timing_of
 
-_SIDES = POSITIONS | Words({0.0: "receiver, receive, rec"})
+NOTE_SIDES = POSITIONS | Words({0.0: "receiver, receive, rec"})
+
+
+def bond_rules(booked: DayCount | None, conventions: Conventions) -> tuple[Conventions, DayCount, bool]:
+    """What a bond does where its row is silent, its day count, and whether that counts actual days."""
+    day_count = booked or conventions.fixed_day_count
+    day_count = "ACT/ACT-ICMA" if day_count == "ACT/ACT" else day_count
+    counts_days = day_count in ("ACT/360", "ACT/365F")
+    usual = conventions.model_copy(update={"payment_lag": 0, "roll": conventions.roll if counts_days else "following"})
+    return usual, day_count, counts_days
 
 
 @dataclass(frozen=True, kw_only=True)
 class BondTerms(Sideless[RatesMarket], RatesProduct):
-    side: Annotated[float | None, _SIDES] = None
+    side: Annotated[float | None, NOTE_SIDES] = None
     credit_spread: Annotated[float, Holds.SPREAD] = 0.0
     """Added to the discount curve's continuous zero rates."""
 
@@ -67,15 +76,7 @@ class Bond(BondTerms):
         return self._held(self._leg(self.units, context), context)
 
     def rules(self, context: RatesContext) -> tuple[Conventions, DayCount, bool]:
-        """What it does where its row is silent, its day count, and whether that counts actual days."""
-        conventions = context.market.conventions
-        day_count = self.day_count or conventions.fixed_day_count
-        day_count = "ACT/ACT-ICMA" if day_count == "ACT/ACT" else day_count
-        counts_days = day_count in ("ACT/360", "ACT/365F")
-        usual = conventions.model_copy(
-            update={"payment_lag": 0, "roll": conventions.roll if counts_days else "following"}
-        )
-        return usual, day_count, counts_days
+        return bond_rules(self.day_count, context.market.conventions)
 
     def _leg(self, notional: float, context: RatesContext) -> Leg:
         usual, day_count, counts_days = self.rules(context)

@@ -71,7 +71,7 @@ def lone_index(
     schedule: ScheduleColumns, columns: FloatingColumns, usual_months: int | None, context: RatesContext
 ) -> Index:
     """The index of a row that has a floating leg alone."""
-    months = _agreed(schedule.frequency, columns.float_frequency, "frequency")
+    months = agreed(schedule.frequency, columns.float_frequency, "frequency")
     return index_of(columns.index, months or (None if columns.index else usual_months), context)
 
 
@@ -80,7 +80,7 @@ def lone_rules(
 ) -> tuple[int, DayCount]:
     """The months in the periods of a floating leg that has no other beside it, and its day count."""
     months = schedule.frequency or columns.float_frequency or index.months or overnight_months
-    return months, _agreed(schedule.day_count, columns.float_day_count, "day_count") or index.day_count
+    return months, agreed(schedule.day_count, columns.float_day_count, "day_count") or index.day_count
 
 
 def lone_floating_leg(
@@ -133,7 +133,7 @@ def _floating_leg(
     )
 
 
-def _agreed(plain: Term | None, floating: Term | None, column: str) -> Term | None:
+def agreed(plain: Term | None, floating: Term | None, column: str) -> Term | None:
     if plain and floating and plain != floating:
         raise TradeError(f"it has one leg, and its {column} and float_{column} differ. Clear one")
     return plain or floating

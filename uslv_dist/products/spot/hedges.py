@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 from uslv_dist.arrays import DAYS_PER_YEAR
 from uslv_dist.contracts.linear import Forward, Holding
@@ -11,7 +11,7 @@ from uslv_dist.market.calendars import When
 from uslv_dist.market.spot import SpotMarket, expiry_time
 from uslv_dist.products.columns import Holds
 from uslv_dist.products.product import Cashflow, Sideless, TradeError
-from uslv_dist.products.spot.base import SpotContext, SpotProduct, check_contract
+from uslv_dist.products.spot.base import SpotContext, SpotProduct, check_contract, settlement_after
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,20 +67,11 @@ class _Delivered(Sideless[SpotMarket], SpotProduct):
         elif self.end is not None:
             settles = expiry_time(self.end, today)
         else:
-            settles = self._settlement_after(expiry_time(self.expiry or 0.0, today), context)
+            settles = settlement_after(expiry_time(self.expiry or 0.0, today), context)
         expiry = settles if self.expiry is None else expiry_time(self.expiry, today)
         if expiry > settles and self.end is not None:
             raise TradeError("it settles before its price is fixed. Check its end and its expiry")
         return expiry, settles
-
-    @staticmethod
-    def _settlement_after(expiry: float, context: SpotContext) -> float:
-        """A deal that was fixed in the last few days may not have settled yet."""
-        delivery = context.market.delivery
-        if delivery is None or expiry >= 0:
-            return float(context.market.settlement(expiry))
-        struck = datetime.date.fromordinal(context.today + round(expiry * DAYS_PER_YEAR))
-        return expiry + delivery.rule.days_to_settle(struck) / DAYS_PER_YEAR
 
     def _strike(self, expiry: float, settles: float, context: SpotContext) -> float:
         if self.strike is not None:
@@ -88,9 +79,6 @@ class _Delivered(Sideless[SpotMarket], SpotProduct):
         if not self.margined:
             raise TradeError("strike is missing. Fill it in")
         return float(context.market.forward(expiry, settles))
-
-    def repeats(self, column: str, value: Any, market: SpotMarket) -> bool:
-        return (column, value) == ("exercise_style", "european") or super().repeats(column, value, market)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,8 +20,9 @@ from uslv_dist.inputs.books.xml_values import (
 )
 from uslv_dist.inputs.xml_files import Element
 from uslv_dist.market import Market
+from uslv_dist.products.spot.barriers import Barrier
 from uslv_dist.products.spot.hedges import OutrightForward
-from uslv_dist.products.spot.options import American, Barrier, Digital, European
+from uslv_dist.products.spot.options import American, Digital, European
 
 _BARRIER_TYPES = {f"{side}and{effect}": (side, effect) for side in ("up", "down") for effect in ("in", "out")}
 

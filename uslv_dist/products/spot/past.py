@@ -1,0 +1,63 @@
+"""A seasoned trade: its programme's past, settled from its market's fixings."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from uslv_dist.arrays import DAYS_PER_YEAR
+from uslv_dist.contracts.amounts import Observable
+from uslv_dist.contracts.course import Course
+from uslv_dist.contracts.linear import Cash
+from uslv_dist.contracts.part import Part
+from uslv_dist.contracts.programme import Programme
+from uslv_dist.market.calendars import iso
+from uslv_dist.products.product import TradeError
+from uslv_dist.products.spot.base import SpotContext, check_reach, settlement_after
+
+_BEFORE_TODAY = -0.5 / DAYS_PER_YEAR
+_LONGEST_LAG = 15 / DAYS_PER_YEAR
+
+
+def fixing_at(time: float, context: SpotContext) -> float:
+    """The price on a day that has come. Today's is the spot, unless the fixings have it."""
+    market, day = context.market, round(time * DAYS_PER_YEAR)
+    place = int(np.searchsorted(market.fixing_days, day))
+    if place < len(market.fixing_days) and market.fixing_days[place] == day:
+        return float(market.fixings[place])
+    if day == 0:
+        return market.spot
+    raise TradeError(
+        f"no {market.name} fixing for {iso(context.today + day)}; add it to the market's fixings, "
+        "or give the trade a calendar if that day was a holiday"
+    )
+
+
+def settle(
+    programme: Programme, context: SpotContext, opens_today: bool = False
+) -> tuple[list[Cash], Programme | None]:
+    """What has been fixed and is still to be paid; and the rest of the programme, if there is any.
+
+    Today's events read each scenario's spot, unless today's fixing is known or the trade `opens_today`, on the spot.
+    """
+    if settlement_after(programme.last_payment, context) < 0:
+        return [], None
+    now = 0.0 if opens_today or 0 in context.market.fixing_days else _BEFORE_TODAY
+
+    def known(_: Observable, time: float) -> float:
+        return fixing_at(time, context)
+
+    course = Course.until(programme, now, known)
+    owed: dict[float, float] = defaultdict(float)
+    for time, amount in course.payments:
+        if time >= 0 or (time > -_LONGEST_LAG and settlement_after(time, context) > 0):
+            owed[settlement_after(time, context)] += programme.units * amount
+    rest = course.rest_of(programme, now)
+    if rest is not None:
+        check_reach(rest.last_time, context, on_chain=True)
+    return [Cash(amount, time) for time, amount in owed.items()], rest
+
+
+def seasoned(programme: Programme, context: SpotContext, opens_today: bool = False) -> list[Part]:
+    """The same as one list."""
+    owed, rest = settle(programme, context, opens_today)
+    return [*owed, *([rest] if rest else [])]

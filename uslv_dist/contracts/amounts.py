@@ -6,9 +6,10 @@ An amount is read at its event's time. Each asset class says what its observable
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from uslv_dist.arrays import DAYS_PER_YEAR
-from uslv_dist.market.flows import Flows
+from uslv_dist.market.flows import Flow, Flows
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,12 @@ class Bond:
     maturity: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SwapRate:
-    """The par rate of a swap that has not yet started. An index's own rate is that of a swap with one period."""
+    """The par rate of a swap that has not yet started. An index's own rate is that of a swap with one period.
+
+    Two are equal if their terms are, so that a rate is still one rate after it has been stored and read back.
+    """
 
     swap: Flows
     """One receiver swap of unit notional at a fixed rate of zero, as `LegBuilder.standard_swap` gives."""
@@ -37,6 +41,17 @@ class SwapRate:
     """In years, to find its smile among the swaptions."""
     is_index: bool = False
     """Whether its smile is that of caplets, where the market has those."""
+
+    @cached_property
+    def _terms(self) -> tuple[float, float, bool, bytes]:
+        flows = b"".join(getattr(self.swap, column).tobytes() for column in Flow._fields)
+        return self.expiry, self.tenor, self.is_index, flows
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SwapRate) and self._terms == other._terms
+
+    def __hash__(self) -> int:
+        return hash(self._terms)
 
 
 @dataclass(frozen=True)

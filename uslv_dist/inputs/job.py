@@ -23,7 +23,7 @@ from uslv_dist.inputs.markets.rates_market import read_rates_market
 from uslv_dist.inputs.markets.rates_spec import RatesSpec
 from uslv_dist.inputs.markets.spot_market import SpotReader, currencies_of
 from uslv_dist.inputs.markets.spot_spec import SpotSpec
-from uslv_dist.inputs.model_tables import read_model
+from uslv_dist.inputs.model_tables import finds_parameters, read_model
 from uslv_dist.inputs.scenarios.factor_names import FactorNames
 from uslv_dist.inputs.scenarios.job_size import check_job_size
 from uslv_dist.inputs.scenarios.scenario_sets import CountedScenarios
@@ -68,6 +68,8 @@ class Inputs:
     currency: str = ""
     markets: dict[str, Market] = field(default_factory=dict)
     models: dict[str, ModelSettings] = field(default_factory=dict)
+    found_models: list[str] = field(default_factory=list)
+    """Those whose parameters were fitted to prices, or estimated."""
     stored: dict[str, Stored] = field(default_factory=dict)
     positions: Book = field(default_factory=Book)
     conversions: dict[str, Conversion] = field(default_factory=dict)
@@ -166,7 +168,7 @@ class _Loader:
     def read(self, open_stored: OpenStored, purpose: str) -> None:
         scenarios = None if purpose == "calibrate" else self._count_scenarios()
         markets = self.read_markets(open_stored)
-        self.read_models()
+        self.read_models(are_all_read=all(markets.values()))
         if scenarios is not None:
             self.find_analytics()
             self.read_book(markets)
@@ -235,7 +237,7 @@ class _Loader:
             self.findings.note(f"when it was calibrated: {note}", str(spec.state))
         return stored.market
 
-    def read_models(self) -> None:
+    def read_models(self, are_all_read: bool) -> None:
         """A job that names no model of its own takes those of its stored markets."""
         models = {DEFAULT_MODEL: ModelSettings()}
         for stored in reversed(self.inputs.stored.values()):
@@ -244,10 +246,18 @@ class _Loader:
         for name, table in tables.items():
             models[name] = ModelSettings()
             with self.findings.collecting():
-                models[name] = read_model(
-                    self.files, self.name, "model" if name == DEFAULT_MODEL else f"models.{name}", table
-                )
+                where, markets = "model" if name == DEFAULT_MODEL else f"models.{name}", self.inputs.markets
+                models[name] = read_model(self.files, where, table, markets if are_all_read else None, self._names())
         self.inputs.models = models
+        self.inputs.found_models = [name for name, table in tables.items() if finds_parameters(table)]
+
+    def _names(self) -> FactorNames:
+        markets = self.inputs.markets
+        kinds = dict.fromkeys(currencies_in(markets.values()), "currency")
+        kinds |= {name: spec.kind for name, spec in self.spec.market.items()}
+        return FactorNames(
+            self.name, kinds | {name: m.kind for name, m in markets.items()}, separate_curves(markets.values())
+        )
 
     def read_book(self, markets: Mapping[str, Market | None]) -> None:
         inputs, spec = self.inputs, self.spec
@@ -283,15 +293,8 @@ class _Loader:
                     )
 
     def read_scenarios(self, scenarios: CountedScenarios) -> None:
-        inputs = self.inputs
-        currencies = currencies_in(inputs.markets.values())
-        kinds = dict.fromkeys(currencies, "currency") | {name: spec.kind for name, spec in self.spec.market.items()}
-        names = FactorNames(
-            self.name,
-            kinds | {name: m.kind for name, m in inputs.markets.items()},
-            separate_curves(inputs.markets.values()),
-        )
-        inputs.sets += scenarios.build(names, currencies, len(inputs.positions))
+        inputs, names = self.inputs, self._names()
+        inputs.sets += scenarios.build(names, currencies_in(inputs.markets.values()), len(inputs.positions))
         self._check_scenarios()
         for analytic in inputs.analytics:
             with self.findings.collecting():

@@ -117,3 +117,21 @@ def densities(driver: Floats, expiries: Floats, probabilities: Floats, rates: bo
         plot.line(points[window], density, pen)
     plot.legend([(years(expiries[place]), pen) for place, pen in chosen])
     return plot.finish()
+
+
+def forward_smile(rows: pd.DataFrame) -> str:
+    """One model's rows of forward_smiles.csv."""
+    rates = rows["vol_type"].iloc[0] == "normal"
+    strikes = rows["moneyness"].to_numpy(float) * (1e4 if rates else 100)
+    later, today = (rows[name].to_numpy(float) * (1e4 if rates else 100) for name in ("forward_vol", "todays_vol"))
+    low, high = Axis.span([later, today], 0.08)
+    plot = Plot(
+        _THIRD_OF_PAGE,
+        Axis(*Axis.span(strikes), "Strike less forward, bp" if rates else "Strike, % of forward", 5),
+        Axis(low, high + 0.2 * (high - low), "Normal vol, bp" if rates else "Black vol, %"),  # room for the legend
+    )
+    entries = [("Starting later", Pen(_RED, 1.5)), ("Starting today", Pen(_BLUE, 1.5, dashed=True))]
+    for vols, (_, pen) in zip((later, today), entries, strict=True):
+        plot.line(strikes, vols, pen)
+    plot.legend(entries)
+    return plot.finish()

@@ -37,10 +37,12 @@ def _holds(path: Path, data: bytes) -> bool:
 
 def write_starter(folder: Path) -> Path:
     """Write the job of `uslv init`, and return its path. No file is overwritten."""
+    structured = books.structured_rates().assign(trade_id=["CMS-1", "NOTE-1", "NOTE-2", "RANGE-1"])
     tables = {
-        "book.csv": books.starter_book(),
+        "book.csv": pd.concat([books.starter_book(), structured], ignore_index=True),
         "curve.csv": markets.par_curve(),
         "swaptions.csv": markets.swaption_cube(),
+        "caps.csv": markets.cap_vols(),
         "fixings.csv": markets.fixings(),
     }
     _write_new(folder, _contents("starter.toml", tables))

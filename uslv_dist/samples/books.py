@@ -25,6 +25,48 @@ def starter_book() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
+def structured_rates() -> pd.DataFrame:
+    """On the models `gamma_clock`, `two_factors` and, for the last, `stochastic_vol`, which their job must have."""
+    note = {"product": "structured_note", "notional": 20_000_000, "start": "0D", "end": "5Y"}
+    called = {"exercise_style": "bermudan"}
+    rows = [
+        {"product": "cms_swap", "notional": 30_000_000, "side": "payer", "start": "0D", "end": "7Y", "index": "CMS10Y"},
+        note | called | {"coupon_formula": "max(9% - SOFR, 0)", "model": "gamma_clock"},
+        note | {"coupon_formula": "max(8*(CMS10Y - CMS2Y), 0)", "model": "two_factors"},
+        note
+        | called
+        | {"product": "range_accrual", "strike": "6%", "upper_barrier": "4.5%", "model": "stochastic_vol"},
+    ]
+    return pd.DataFrame([{"portfolio": "rates/structured", "underlying": "USD"} | row for row in rows])
+
+
+def structured_spot() -> pd.DataFrame:
+    """Each on the model `skew_dynamics` or `gamma_clock`."""
+    index = {"portfolio": "equity/structured", "underlying": "INDEX", "expiry": "1Y", "model": "skew_dynamics"}
+    fx = {"portfolio": "fx/structured", "underlying": "EURUSD", "expiry": "1Y", "model": "gamma_clock"}
+    autocall = {"autocall_coupon": "2%", "coupon_barrier": "80%", "coupon_memory": "yes", "barrier": "70%"}
+    rows = [
+        index | {"product": "autocallable", "notional": -50_000_000, "frequency": "3M", "expiry": "2Y"} | autocall,
+        index
+        | {"product": "cliquet", "notional": 40_000_000, "frequency": "3M", "local_floor": "0%", "local_cap": "4%"},
+        index | {"product": "forward_start", "notional": -8_000, "side": "put", "strike": "95%", "start": "6M"},
+        index | {"product": "double_no_touch", "notional": 5_000_000, "lower_barrier": 4250, "upper_barrier": 5750},
+        fx
+        | {"product": "double_no_touch", "notional": 5_000_000, "monitoring": "1M"}
+        | {"lower_barrier": 1.08, "upper_barrier": 1.18},
+        fx
+        | {
+            "product": "tarf",
+            "notional": 5_000_000,
+            "side": "call",
+            "strike": 1.1,
+            "frequency": "2M",
+            "target_gain": 0.1,
+        },
+    ]
+    return pd.DataFrame(rows)
+
+
 def rates_trades(
     count: int, products: Sequence[str], maturities: Sequence[float], seed: int, scatter_days: int = 60
 ) -> pd.DataFrame:
@@ -101,5 +143,7 @@ def demo_book() -> pd.DataFrame:
             rates_trades(6, ["bermudan"], [5], seed=2, scatter_days=30).assign(model="gamma_clock"),
             spot_trades(24, ["european", "european", "european", "american", "digital", "barrier"], "INDEX", seed=3),
             spot_trades(16, ["european", "european", "european", "digital", "barrier"], "EURUSD", seed=4),
+            structured_rates().iloc[:-1],
+            structured_spot(),
         ]
     )

@@ -48,6 +48,7 @@ class RateFit:
         self._plain = asset_class_of(market).observer(market, state)
         read = (one for own in programme.observables for one in own)
         self._co_terminals = [one.like for one in read if isinstance(one, Worth) and one.like]
+        self._last_reading = programme.last_reading
         self._maps: dict[tuple[SwapRate, float], _Map] = {}
 
     @cached_property
@@ -58,7 +59,7 @@ class RateFit:
     def directions(self) -> Floats:
         """(rate, curve factor), each of length 1."""
         own = self._state.design.deflator(self._market, self._state.settings)
-        slopes, _ = self.laws.slopes(own.reaching(self.laws.horizon))
+        slopes, _ = self.laws.slopes(own.reaching(self._last_reading))
         return np.asarray(slopes / np.linalg.norm(slopes, axis=1, keepdims=True))
 
     @cached_property

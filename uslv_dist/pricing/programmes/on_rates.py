@@ -1,6 +1,7 @@
 """Programmes on a rates market: replicated from the smiles where they can be, and otherwise on the chain."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.pricing.pricer import Pricer
 from uslv_dist.pricing.programmes.fitted_rates import ProgrammeObserver, RateFit
 from uslv_dist.pricing.programmes.rate_laws import RateLaws
-from uslv_dist.pricing.programmes.replication import rates_read_by, replicated_value
+from uslv_dist.pricing.programmes.replication import rates_read_by, replicated_values
 from uslv_dist.pricing.programmes.rollback import Rollback
 from uslv_dist.pricing.scenario import Scenario
 
@@ -47,30 +48,32 @@ class RatesProgrammePricer(Pricer[ProgrammeTable, RatesMarket]):
         return ""
 
     def values(self, table: ProgrammeTable, scenario: Scenario[RatesMarket]) -> Floats:
-        return table.units * [
-            self._replicated(one, scenario) if one.is_replicated else rollback_of(one, scenario).value(one)
-            for one in table.programmes
-        ]
+        values, is_replicated = np.empty(len(table)), table.by_formula
+        if is_replicated.any():
+            values[is_replicated] = self._replicated(list(compress(table.programmes, is_replicated)), scenario)
+        on_chain = compress(table.programmes, ~is_replicated)
+        values[~is_replicated] = [rollback_of(programme, scenario).value(programme) for programme in on_chain]
+        return table.units * values
 
-    def _replicated(self, programme: Programme, scenario: Scenario[RatesMarket]) -> float:
+    def _replicated(self, programmes: list[Programme], scenario: Scenario[RatesMarket]) -> Floats:
         """As a swaption is: its formula, plus whatever a shock that no refit undoes does to it on the chain."""
 
         def formula(market: RatesMarket) -> Floats:
-            return np.array(replicated_value(programme, market, scenario.fitted_settings.mean_reversion))
+            return replicated_values(programmes, market, scenario.fitted_settings.mean_reversion)
 
         def chain(market: RatesMarket, state: State) -> Floats:
-            return np.array(rollback_of(programme, scenario, market, state).value(programme))
+            return np.array([rollback_of(one, scenario, market, state).value(one) for one in programmes])
 
         if scenario.settings.is_hull_white:
-            return float(formula(scenario.market))
-        return float(scenario.europeans(formula, chain, np.array(float(programme.never_costs))))
+            return formula(scenario.market)
+        return scenario.europeans(formula, chain, np.array([one.never_costs for one in programmes], float))
 
     def needs_state(self, table: ProgrammeTable, settings: ModelSettings) -> bool:
         return settings.europeans == "model" or not table.by_formula.all()
 
     def on_hull_white(self, table: ProgrammeTable, today: Scenario[RatesMarket]) -> Floats:
-        market, reversion = today.market, today.settings.mean_reversion
-        values = [replicated_value(one, market, reversion) if one.is_replicated else np.nan for one in table.programmes]
+        values, replicated = np.full(len(table), np.nan), list(compress(table.programmes, table.by_formula))
+        values[table.by_formula] = replicated_values(replicated, today.market, today.settings.mean_reversion)
         return table.units * values
 
     def assess(self, table: ProgrammeTable, today: Scenario[RatesMarket]) -> Assessment:

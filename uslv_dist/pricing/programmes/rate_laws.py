@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.special import exprel
 
 from uslv_dist.arrays import DAYS_PER_YEAR, Floats, row_sums
 from uslv_dist.chain.grid import Grid
@@ -26,6 +27,13 @@ DEVIATIONS = Grid((np.sinh(np.linspace(-1.9, 1.9, 161)) * 4.0,))
 _LEAST_DEVIATION = 1e-9
 
 
+class _Endless(Deflator):
+    """One factor with no horizon. A constant added to its loading changes no rate's slope at x = 0."""
+
+    def loadings(self, time: Floats) -> Floats:
+        return np.asarray(-time * exprel(-self.settings.mean_reversion * time))[..., None]
+
+
 class RateLaws:
     """Results are by rate, or (rate, strike)."""
 
@@ -33,9 +41,7 @@ class RateLaws:
         self._market, self._swaps = market, joined([rate.swap for rate in rates])
         self._expiries, self._tenors = np.array([(rate.expiry, rate.tenor) for rate in rates]).T
         self._is_caplet = np.array([rate.is_index and market.caplets is not None for rate in rates])
-        self.horizon = self._swaps.last_day / DAYS_PER_YEAR + 1
-        """Past every swap's end. A rate's slope at x = 0 is the same on any horizon that is."""
-        self._one_factor = Deflator(ModelSettings(mean_reversion=mean_reversion), self.horizon + 30, market.curve)
+        self._one_factor = _Endless(ModelSettings(mean_reversion=mean_reversion), np.inf, market.curve)
         self.forwards, self._annuities = self.forwards_on(market)
 
     def forwards_on(self, market: RatesMarket) -> tuple[Floats, Floats]:

@@ -9,8 +9,15 @@ from uslv_dist.arrays import Floats, Ints
 from uslv_dist.chain.compiled import kernel
 from uslv_dist.chain.contour import propagate
 
-NEAREST = 0.1
-"""A node nearer a level than this share of its cell is slowed, which bounds its rates."""
+
+@kernel
+def pace_beside(share: float) -> float:
+    """What multiplies the speed of a node that is only a share θ of its cell from a level: 3θ/(1 + 2θ).
+
+    Values leave a level along a straight line, for which this makes the node's equation exact to one more order. So a
+    value does not ripple as the level crosses nodes. It also bounds the node's rates.
+    """
+    return 3 * share / (1 + 2 * share)
 
 
 @kernel
@@ -29,8 +36,8 @@ def fence_in(axis: Floats, low: float, high: float) -> tuple[int, Floats, Floats
             fitted[0] = fitted[1] - above_low * (fitted[1] - fitted[0])
         if below_high < 1.0:
             fitted[-1] = fitted[-2] + below_high * (fitted[-1] - fitted[-2])
-        pace[1] = min(above_low / NEAREST, 1.0)
-        pace[-2] = min(below_high / NEAREST, pace[-2])
+        pace[1] = pace_beside(above_low)
+        pace[-2] = min(pace_beside(below_high), pace[-2])
     if len(pace):
         pace[0] = pace[-1] = 0.0
     return first, fitted, pace

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uslv_dist.arrays import Floats
-from uslv_dist.chain.absorbing import NEAREST
+from uslv_dist.chain.absorbing import pace_beside
 from uslv_dist.chain.grid import Grid
 
 
@@ -41,7 +41,7 @@ class Barrier:
 
     def pace(self, axis: Floats) -> Floats:
         """What multiplies each node's speed."""
-        return np.minimum(self.share_alive(axis) / NEAREST, 1.0)
+        return np.array([pace_beside(share) for share in self.share_alive(axis)])
 
     def fitted(self, axis: Floats) -> Grid:
         """The grid with a node moved onto each level."""

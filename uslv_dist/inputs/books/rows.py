@@ -98,6 +98,8 @@ class RowReader:
         for column, header, place in self._columns:
             if place < len(cells) and not is_missing(cells[place]):
                 self._read_cell(found, column, header, cells[place])
+            elif place < len(cells) and cells[place] and (value := _meant_by_none(kind, column, cells[place])):
+                found.terms.setdefault(column, value)
         for place, header, columns in self._synonyms:
             if place < len(cells) and not is_missing(cells[place]):
                 self._read_synonym(found, place, header, columns)
@@ -256,3 +258,14 @@ def _readings_among(column: str, kinds: tuple[Kind, ...]) -> list[tuple[Holds | 
             if one.name == column
         )
     )
+
+
+def _meant_by_none(kind: Kind, column: str, cell: Cell) -> str | None:
+    """The word `none` is a blank, but in a column that has it as one of its values. Exports write a blank as `None`, so
+    the calendar of that name has to be in capitals."""
+    own = kind.columns().get(column)
+    if own is None or as_text(cell).lower() != "none":
+        return None
+    if isinstance(own.holds, Words):
+        return "none" if "none" in own.holds.spellings else None
+    return "NONE" if own.holds is Holds.CALENDAR and cell == "NONE" else None

@@ -7,6 +7,7 @@ the rollback. Any policy gives at most the true value.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ive
 
 from uslv_dist.arrays import Bools, Floats, Ints
 from uslv_dist.calibration.asset_classes.base import Observer
@@ -20,7 +21,7 @@ from uslv_dist.models.simulation import simulate_states
 from uslv_dist.pricing.programmes.rollback import Policy, Rollback
 
 _ENDED = -1
-_WATCHES_A_YEAR = 250
+_WATCHES_A_YEAR = 100
 
 
 class Estimate(NamedTuple):
@@ -70,6 +71,7 @@ class _Run:
         self._states, self.paid = np.full(paths, _ENDED if course.state is None else course.state), np.zeros(paths)
         self._memory, self._reference = np.full(paths, course.memory), np.full(paths, course.reference)
         self._time, self._nodes = 0.0, np.full(paths, dynamics.grid.origin)
+        self._rounding = random.random(paths)
 
     def move_to(self, time: float, vol_states: Ints, nodes: Ints) -> None:
         """A node stands for its cell, so kinks and steps see the path at a random place near it."""
@@ -96,16 +98,21 @@ class _Run:
             self._pay(event.payment, chosen, event.next_state, self._time)
 
     def watch(self, watch: ContinuousTrigger) -> None:
-        """A Brownian bridge whose ends are inside a level by a and b touches it with chance exp(−2ab/variance)."""
-        dynamics, times = self._dynamics, np.array([self._earlier_time, self._time])
-        driver = dynamics.grid.axes[0][[self._earlier_nodes, self._nodes]]
-        low, high = self._observer.driver_at(watch.observable, np.array(watch.corridor)[:, None], times)[..., None]
-        interval = dynamics.interval_of(self._time)
+        """Each path has its level on the node below it or on the node above, so that on average it is in its place."""
+        dynamics, axis = self._dynamics, self._dynamics.grid.axes[0]
+        middle = np.array([(self._earlier_time + self._time) / 2])
+        levels = self._observer.driver_at(watch.observable, np.array(watch.corridor)[:, None], middle)[:, 0]
+        interval, years = dynamics.interval_of(self._time), self._time - self._earlier_time
         speed = dynamics.speeds[interval, 0, self._nodes] * dynamics.activity(interval)[self._vol_states, 0]
-        variance = np.maximum(speed * (times[1] - times[0]) * dynamics.clock.calendar_share, 1e-100)
-        touched = np.zeros(len(variance), bool)
-        for inside_by in (np.maximum(driver - low, 0.0), np.maximum(high - driver, 0.0)):
-            touched |= self._random.random(len(variance)) < np.exp(-2 * inside_by[0] * inside_by[1] / variance)
+        moves = speed * years * dynamics.clock.calendar_share / dynamics.grid.cells[0, self._nodes] ** 2
+        touched = np.zeros(len(moves), bool)
+        for level, inward in zip(levels, (1, -1), strict=True):
+            if axis[0] <= level <= axis[-1]:
+                node = np.floor(np.interp(level, axis, np.arange(len(axis))) + self._rounding)
+                chance = _chance_of_touching(
+                    inward * (self._earlier_nodes - node), inward * (self._nodes - node), moves
+                )
+                touched |= self._random.random(len(moves)) < chance
         self._pay(Linear(watch.payment), (self._states == watch.state) & touched, watch.next_state, self._time)
 
     def _pay(self, amount: Amount, chosen: Bools, next_state: int | None, pay_time: float) -> None:
@@ -124,3 +131,15 @@ class _Run:
             return np.asarray(self._observer.observe(leaf, np.array([self._time]), points)[0])
 
         return evaluate(amount, read)
+
+
+def _chance_of_touching(before: Floats, after: Floats, moves: Floats) -> Floats:
+    """For a random walk that makes that many moves on average, and is that many nodes inside a level at its two ends.
+
+    By reflection it is I(before + after) / I(before − after), where I is the Bessel function of that order at `moves`.
+    """
+    chance = np.asarray((before <= 0) | (after <= 0), float)
+    near = (chance == 0) & (before * after < 2 + 8 * moves)
+    direct = ive(np.abs(before - after)[near], moves[near])
+    chance[near] = ive((before + after)[near], moves[near]) / np.maximum(direct, 1e-300)
+    return chance

@@ -3,8 +3,8 @@
 
 def tags(**children):
     """Elements from keywords. A list repeats its element, and None leaves it out."""
-    listed = ((name, value if isinstance(value, list) else [value]) for name, value in children.items())
-    return "\n".join(f"<{name}>{one}</{name}>" for name, values in listed for one in values if one is not None)
+    repeated = ((name, value if isinstance(value, list) else [value]) for name, value in children.items())
+    return "\n".join(f"<{name}>{one}</{name}>" for name, values in repeated for one in values if one is not None)
 
 
 def rules(start, end, tenor, **more):
@@ -19,12 +19,20 @@ def _leg(kind, payer, schedule, day_count, more):
 
 
 def fixed(payer, schedule, rates=0.03, **more):
-    listed = rates if isinstance(rates, str) else tags(Rate=rates)
-    return _leg("Fixed", payer, schedule, "30/360 (Bond Basis)", {"FixedLegData": tags(Rates=listed)} | more)
+    stepped = rates if isinstance(rates, str) else tags(Rate=rates)
+    return _leg("Fixed", payer, schedule, "30/360 (Bond Basis)", {"FixedLegData": tags(Rates=stepped)} | more)
 
 
 def floating(payer, schedule, index="EUR-EURIBOR-6M", data=None, **more):
     return _leg("Floating", payer, schedule, "A360", {"FloatingLegData": tags(Index=index, **data or {})} | more)
+
+
+def structured(kind, payer, schedule, data, **more):
+    return _leg(kind, payer, schedule, "A360", {f"{kind}LegData": tags(**data)} | more)
+
+
+def listed(dates):
+    return tags(Dates=tags(Dates=tags(Date=list(dates))))
 
 
 def option(dates, style="European", position="Long", **more):
@@ -32,7 +40,7 @@ def option(dates, style="European", position="Long", **more):
 
 
 def trade(name, kind, envelope="", **data):
-    body = tags(TradeType=kind, Envelope=envelope, **{f"{kind}Data": tags(**data)})
+    body = tags(TradeType=kind, Envelope=envelope, **{f"{kind.replace('_', '')}Data": tags(**data)})
     return f'<Trade id="{name}">{body}</Trade>'
 
 

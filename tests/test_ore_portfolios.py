@@ -203,7 +203,7 @@ def test_a_trade_is_worth_what_its_row_is(name, tmp_path):
 UNMODELLED = {
     "CreditDefaultSwap": trade("T", "CreditDefaultSwap", IssuerId="X"),
     "cross-currency": trade("T", "Swap", LegData=[PAYER_LEGS[0], floating(False, YEARLY, Currency="USD")]),
-    "CMS": trade("T", "Swap", LegData=PAYER_LEGS[0].replace(">Fixed<", ">CMS<")),
+    "CPI": trade("T", "Swap", LegData=PAYER_LEGS[0].replace(">Fixed<", ">CPI<")),
     "IsInArrears": trade("T", "Swap", LegData=floating(False, HALF_YEARLY, data={"IsInArrears": "true"})),
     "Indexings": trade("T", "Swap", LegData=fixed(False, YEARLY, Indexings=tags(Indexing=tags(Index="EQ-X")))),
     "SomethingNew": trade("T", "Swap", LegData=PAYER_LEGS, SomethingNew=1),

@@ -18,6 +18,7 @@ from uslv_dist.market.schedules import Schedule
 from uslv_dist.products.columns import PAYER, RECEIVER, Steps
 from uslv_dist.products.product import TradeError
 from uslv_dist.products.rates.caps import Cap, Floor
+from uslv_dist.products.rates.structured.stated import LoneFormulaLeg, RightToEnter, StatedCoupons
 from uslv_dist.products.rates.swaps import FixedLeg, FloatingLeg, SingleLeg, Swap, SwapTerms
 from uslv_dist.products.rates.timing import StatedDates
 
@@ -40,6 +41,8 @@ class StatedLeg:
     index: Index | None = None
     floating: dict[str, Any] = field(default_factory=dict)
     """Other terms of a floating leg, by our columns' names."""
+    coupons: StatedCoupons | None = None
+    """In place of rates and an index, if its coupons are formulas."""
 
     def turned(self, direction: float) -> "StatedLeg":
         """The same leg if `direction` is 1, and the counterparty's if it is −1."""
@@ -65,6 +68,8 @@ class StatedLeg:
         return terms | ({"index": self.index.name, "spread": steps(self.rates), **self.floating} if self.index else {})
 
     def product(self) -> SingleLeg:
+        """Of a fixed or a floating leg."""
+        assert self.coupons is None
         if self.index:
             return FloatingLeg(side=self.side, **self.terms())
         return FixedLeg(side=self.side, strike=steps(self.rates), **self.terms())
@@ -127,12 +132,30 @@ def on_legs(kind: type[SwapTerms], legs: Sequence[StatedLeg], **terms: Any) -> S
 
 def add_swap(legs: Sequence[StatedLeg], booking: Booking) -> None:
     booking.product = booking.product or Swap.name
-    live = [leg for leg in legs if any(leg.notionals)]
+    for leg in legs:
+        if leg.coupons:
+            booking.add(LoneFormulaLeg(side=leg.side, coupons=leg.coupons, **leg.terms()), leg.market)
+    plain = [leg for leg in legs if not leg.coupons]
+    live = [leg for leg in plain if any(leg.notionals)]
     if {leg.side for leg in live} == {PAYER, RECEIVER}:
         booking.add(on_legs(Swap, live), market_of(legs))
         return
-    for leg in legs:
+    for leg in plain:
         booking.add(leg.product(), leg.market)
+
+
+def has_formulas(legs: Sequence[StatedLeg]) -> bool:
+    return any(leg.coupons for leg in legs)
+
+
+def add_right_to_enter(legs: Sequence[StatedLeg], booking: Booking, exercise_fee: float, **terms: Any) -> None:
+    """An option on legs of which one has formulas. Their sides are its holder's."""
+    (leg, coupons), *others = [(leg, leg.coupons) for leg in legs if leg.coupons]
+    if others or exercise_fee:
+        what = "several legs of formulas" if others else "a leg of formulas, with an exercise fee,"
+        raise TradeError(f"an option on {what} is not supported")
+    plain = tuple(one.product() for one in legs if not one.coupons)
+    booking.add(RightToEnter(side=leg.side, coupons=coupons, other_legs=plain, **leg.terms(), **terms), leg.market)
 
 
 def exchange_principal(leg: StatedLeg, days: Sequence[int], exchanges: Sequence[bool], booking: Booking) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from uslv_dist.inputs.books.ore.schedules import by_period, has_even_periods, read_schedule
+from uslv_dist.inputs.books.ore.structured_legs import STRUCTURED_LEGS, read_coupons
 from uslv_dist.inputs.books.ore.words import DAY_COUNTS, ROLLS, business_days, calendar_in, tenor
 from uslv_dist.inputs.books.stated_legs import StatedLeg, exchange_principal, index_of, steps
 from uslv_dist.inputs.books.xml_trades import Booking
@@ -41,7 +42,7 @@ def check_legs(legs: Sequence[Element], parent: Element) -> None:
         raise parent.error(f"<{parent.name}> has no <LegData>", "Add it")
     for leg in legs:
         kind = leg.required("LegType")
-        if kind.text not in ("Fixed", "Floating", "Cashflow"):
+        if kind.text not in ("Fixed", "Floating", "Cashflow", *STRUCTURED_LEGS):
             raise unsupported(kind, f"the leg type {kind.text}")
     currencies = list(dict.fromkeys(currency(leg.required("Currency")) for leg in legs))
     if len(currencies) > 1:
@@ -73,6 +74,8 @@ def read_leg(element: Element, booking: Booking) -> StatedLeg:
     leg = StatedLeg(market, side, dates, calendar, day_count, [abs(one) for one in notionals], ())
     if index:
         return _floating(element.required("FloatingLegData"), leg, index)
+    if element.text_of("LegType") in STRUCTURED_LEGS:
+        return replace(leg, coupons=read_coupons(element, leg))
     element.required("FixedLegData/Rates")
     return replace(leg, rates=by_period(element, "FixedLegData/Rates/Rate", starts, rate) or _none(element, "Rate"))
 

@@ -3,7 +3,7 @@
 from uslv_dist.inputs.books.ore.schedules import listed_dates
 from uslv_dist.inputs.books.ore.words import POSITIONS
 from uslv_dist.inputs.books.xml_trades import Booking
-from uslv_dist.inputs.books.xml_values import choice, currency, day, number
+from uslv_dist.inputs.books.xml_values import choice, currency, day, number, unsupported
 from uslv_dist.inputs.xml_files import Element
 
 STYLES = {style: style for style in ("european", "bermudan", "american")}
@@ -20,6 +20,23 @@ def exercise_days(option: Element) -> list[int]:
     if not days:
         raise option.error("the option has no <ExerciseDate>", "Add it")
     return sorted(days)
+
+
+def expiry_in(option: Element) -> int:
+    first, *others = exercise_days(option)
+    if others:
+        raise unsupported(option, "more than one <ExerciseDate>, in this type of trade,")
+    return first
+
+
+def strike_in(data: Element, code: str) -> float:
+    """A price in the currency `code`, in any of the forms that ORE has for one."""
+    for path in ("StrikeCurrency", "StrikeData/Currency", "StrikeData/StrikePrice/Currency"):
+        if data.text_of(path) not in ("", code):
+            raise unsupported(data.required(path), "a strike in another currency")
+    return number(
+        data.child("StrikeData/Value") or data.child("StrikeData/StrikePrice/Value") or data.required("Strike")
+    )
 
 
 def add_premiums(element: Element, position: float, booking: Booking) -> None:

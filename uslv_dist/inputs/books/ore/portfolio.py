@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from uslv_dist.inputs.books.ore import rates, spot
+from uslv_dist.inputs.books.ore import averages, barriers, rates, redemptions, spot
 from uslv_dist.inputs.books.xml_trades import Booking, XmlTrade
 from uslv_dist.inputs.books.xml_values import optional_choice, unsupported
 from uslv_dist.inputs.xml_files import Element
@@ -47,7 +47,13 @@ def _read_trade(trade: Element, booking: Booking) -> None:
         optional_choice(action, "Type", {"break": ""}, "")
         action.mark_read()
         booking.warn("its break is at its market value, and so is left out")
-    _READERS[kind.text](trade.required(f"{kind.text}Data"), booking)
+    _READERS[kind.text](_data_of(trade, kind.text), booking)
+
+
+def _data_of(trade: Element, kind: str) -> Element:
+    """It is named for the trade's type, but for an autocallable's underscore and a variance swap's older name."""
+    older = trade.child("VarianceSwapData") if kind.endswith("VarianceSwap") else None
+    return older or trade.required(f"{kind.replace('_', '')}Data")
 
 
 def _read_composite(data: Element, booking: Booking) -> None:
@@ -65,6 +71,13 @@ def _read_composite(data: Element, booking: Booking) -> None:
     booking.product = "+".join(dict.fromkeys(labels))
 
 
+def _on_assets(
+    family: str, read: Callable[[str, Element, Booking], None], *assets: str
+) -> dict[str, Callable[[Element, Booking], None]]:
+    """The types of one family, such as `FxTaRF` and `EquityTaRF`. `read` takes the kind of market first."""
+    return {asset + family: partial(read, asset.lower()) for asset in assets}
+
+
 _READERS: dict[str, Callable[[Element, Booking], None]] = {
     "Swap": rates.read_swap,
     "Swaption": rates.read_swaption,
@@ -73,13 +86,17 @@ _READERS: dict[str, Callable[[Element, Booking], None]] = {
     "ForwardRateAgreement": rates.read_fra,
     "Bond": rates.read_bond,
     "FxForward": spot.read_fx_forward,
-    "FxOption": partial(spot.read_option, "fx"),
-    "FxBarrierOption": partial(spot.read_option, "fx"),
     "FxDigitalOption": spot.read_fx_digital,
-    "EquityForward": partial(spot.read_asset_forward, "equity"),
-    "EquityOption": partial(spot.read_option, "equity"),
-    "EquityBarrierOption": partial(spot.read_option, "equity"),
-    "CommodityForward": partial(spot.read_asset_forward, "commodity"),
-    "CommodityOption": partial(spot.read_option, "commodity"),
+    **_on_assets("Forward", spot.read_asset_forward, "Equity", "Commodity"),
+    **_on_assets("Option", spot.read_option, "Fx", "Equity", "Commodity"),
+    **_on_assets("BarrierOption", spot.read_option, "Fx", "Equity"),
+    **_on_assets("DoubleBarrierOption", spot.read_option, "Fx", "Equity"),
+    **_on_assets("TouchOption", barriers.read_touch, "Fx", "Equity"),
+    **_on_assets("DoubleTouchOption", barriers.read_touch, "Fx", "Equity"),
+    **_on_assets("AsianOption", averages.read_asian, "Fx", "Equity", "Commodity"),
+    **_on_assets("VarianceSwap", averages.read_variance_swap, "Fx", "Equity", "Commodity"),
+    **_on_assets("TaRF", redemptions.read_tarf, "Fx", "Equity", "Commodity"),
+    "EquityCliquetOption": averages.read_cliquet,
+    "Autocallable_01": redemptions.read_autocallable,
     "CompositeTrade": _read_composite,
 }

@@ -7,12 +7,16 @@ from typing import Any
 from uslv_dist.inputs.books.ore.legs import add_cashflows, add_exchanges, check_legs, read_leg, side_of
 from uslv_dist.inputs.books.ore.options import STYLES, add_premiums, exercise_days, position_in
 from uslv_dist.inputs.books.ore.schedules import by_period
+from uslv_dist.inputs.books.ore.structured_legs import SWAP_RATE_LEGS, cap_floor_formulas
 from uslv_dist.inputs.books.ore.words import ROLLS, calendar_in, tenor
 from uslv_dist.inputs.books.stated_legs import (
     StatedLeg,
     add_caplets,
+    add_right_to_enter,
     add_swap,
     check_entries,
+    exchange_principal,
+    has_formulas,
     index_of,
     market_of,
     on_legs,
@@ -37,6 +41,7 @@ from uslv_dist.products.columns import PAYER
 from uslv_dist.products.rates.bonds import Bond, FloatingBond
 from uslv_dist.products.rates.caps import Cap, Collar, Floor
 from uslv_dist.products.rates.fra import Fra
+from uslv_dist.products.rates.structured.notes import StructuredNote
 from uslv_dist.products.rates.swaptions import BermudanSwaption, CancellableSwap, EuropeanSwaption
 
 _ADJUSTMENT_DAYS = 7
@@ -85,7 +90,13 @@ def read_swaption(data: Element, booking: Booking) -> None:
         )
         settlement = "cash"
     kind = EuropeanSwaption if terms["exercise_style"] == "european" else BermudanSwaption
-    booking.add(on_legs(kind, legs, settlement=settlement, **terms), market_of(legs))
+    if not has_formulas(legs):
+        booking.add(on_legs(kind, legs, settlement=settlement, **terms), market_of(legs))
+    elif settlement == "par-yield":
+        raise unsupported(option, "par-yield settlement of a leg of formulas")
+    else:
+        booking.product = kind.name
+        add_right_to_enter(legs, booking, **terms)
     add_premiums(option, terms["position"], booking)
 
 
@@ -94,7 +105,13 @@ def read_callable_swap(data: Element, booking: Booking) -> None:
     option, legs = data.required("OptionData"), _legs(data, booking)
     terms = _exercise_terms(option, legs, booking)
     option.pass_over("Settlement", "SettlementMethod")  # ORE values the right to cancel whatever these say
-    booking.add(on_legs(CancellableSwap, [leg.turned(terms["position"]) for leg in legs], **terms), market_of(legs))
+    holders_legs = [leg.turned(terms["position"]) for leg in legs]
+    if has_formulas(legs):
+        booking.product = CancellableSwap.name
+        add_swap(legs, booking)
+        add_right_to_enter([leg.turned(-1) for leg in holders_legs], booking, **terms)
+    else:
+        booking.add(on_legs(CancellableSwap, holders_legs, **terms), market_of(legs))
     add_premiums(option, terms["position"], booking)
 
 
@@ -121,7 +138,8 @@ def _exercise_terms(option: Element, legs: Sequence[StatedLeg], booking: Booking
         terms["notice_days"] = 0
         notices = notices if len(notices) > 1 else [min(booking.today, notices[0]), *notices]
     else:
-        check_entries(notices, days, legs)
+        for entered in [[leg] for leg in legs] if has_formulas(legs) else [legs]:  # with formulas, each leg by itself
+            check_entries(notices, days, entered)
         _check_legs_start_together(option, [one for one in days if one >= booking.today], legs)
     return terms | {"exercise_dates": tuple(map(as_date, notices)), "exercise_fee": _fee(option, legs, booking)}
 
@@ -153,11 +171,12 @@ def _fee(option: Element, legs: Sequence[StatedLeg], booking: Booking) -> float:
 def read_cap_floor(data: Element, booking: Booking) -> None:
     """`Payer` plays no part in its sign. With both lists it is a collar, whose buyer has sold the floor."""
     leg, *others = _legs(data, booking)
-    if others or leg.index is None:
-        raise unsupported(data, "a cap or a floor on anything but one floating leg")
-    sign_of_notional = leg.side * side_of(data.required("LegData"))
+    element = data.children("LegData")[0]
+    if others or element.text_of("LegType") not in ("Floating", *SWAP_RATE_LEGS):
+        raise unsupported(data, "a cap or a floor on anything but one Floating, CMS or CMSSpread leg")
+    sign_of_notional = leg.side * side_of(element)
     position = position_in(data) * sign_of_notional
-    if leg.floating["gearing"] < 0:
+    if leg.index and leg.floating["gearing"] < 0:
         raise unsupported(data, "a cap or a floor with a negative <Gearing>, which ORE values as sold,")
     caps, floors = (by_period(data, path, leg.starts, rate) for path in ("Caps/Cap", "Floors/Floor"))
     caps, floors = (
@@ -166,11 +185,14 @@ def read_cap_floor(data: Element, booking: Booking) -> None:
     )
     if not (caps or floors):
         raise data.error("it has neither <Caps> nor <Floors>", "Add one")
-    if caps:
+    booking.product = Collar.name if caps and floors else Cap.name if caps else Floor.name
+    if leg.coupons:
+        options = leg.coupons._replace(formulas=tuple(cap_floor_formulas(element, leg, caps, floors)))
+        add_swap([replace(leg, side=position, coupons=options)], booking)
+    if leg.index and caps:
         add_caplets(Cap, leg, caps, position, booking)
-    if floors:
+    if leg.index and floors:
         add_caplets(Floor, leg, floors, -position if caps else position, booking)
-    booking.product = Collar.name if caps and floors else ""
     add_premiums(data, position_in(data), booking)
 
 
@@ -200,7 +222,11 @@ def read_bond(data: Element, booking: Booking) -> None:
     data.pass_over("IssuerId", "SettlementDays", "Calendar", "IssueDate")  # they date its quoted price, not its value
     size = positive(found) if (found := data.child("BondNotional")) else 1.0
     leg = replace(leg, notionals=[size * notional for notional in leg.notionals])
-    if leg.index:
+    if leg.coupons:
+        booking.product = StructuredNote.name
+        add_swap([leg], booking)
+        exchange_principal(leg, [leg.starts[0], *leg.dates.pay_days], (False, True, True), booking)
+    elif leg.index:
         booking.add(FloatingBond(position=leg.side, **leg.terms()), leg.market)
     else:
         booking.add(Bond(position=leg.side, strike=steps(leg.rates), **leg.terms()), leg.market)

@@ -53,6 +53,14 @@ def listed_dates(element: Element) -> list[int]:
     return sorted({date for piece in pieces for date in piece.dates})
 
 
+def event_days(element: Element) -> list[int]:
+    """The same, for a schedule that must have a date."""
+    days = listed_dates(element)
+    if not days:
+        raise unsupported(element, f"a <{element.name}> with neither <Rules> nor <Dates>")
+    return days
+
+
 def _by_rule(rules: Element) -> _Piece:
     start, end = day(rules.required("StartDate")), day(rules.required("EndDate"))
     rule = optional_choice(rules, "Rule", _RULES, "Forward")

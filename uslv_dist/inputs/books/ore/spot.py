@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from uslv_dist.inputs.books.ore.options import STYLES, add_premiums, exercise_days, position_in
+from uslv_dist.inputs.books.ore.barriers import barrier_terms, is_double, rebate_in
+from uslv_dist.inputs.books.ore.options import STYLES, add_premiums, expiry_in, position_in, strike_in
 from uslv_dist.inputs.books.ore.rates import SETTLEMENTS
+from uslv_dist.inputs.books.ore.underlyings import asset_market
 from uslv_dist.inputs.books.ore.words import OPTION_TYPES, POSITIONS
 from uslv_dist.inputs.books.xml_trades import Booking
 from uslv_dist.inputs.books.xml_values import (
@@ -20,11 +22,9 @@ from uslv_dist.inputs.books.xml_values import (
 )
 from uslv_dist.inputs.xml_files import Element
 from uslv_dist.market import Market
-from uslv_dist.products.spot.barriers import Barrier
+from uslv_dist.products.spot.barriers import Barrier, DoubleBarrier
 from uslv_dist.products.spot.hedges import OutrightForward
 from uslv_dist.products.spot.options import American, Digital, European
-
-_BARRIER_TYPES = {f"{side}and{effect}": (side, effect) for side in ("up", "down") for effect in ("in", "out")}
 
 
 @dataclass(frozen=True)
@@ -48,15 +48,8 @@ def _fx_deal(data: Element, booking: Booking) -> _Deal:
 
 
 def _asset_deal(data: Element, booking: Booking, kind: str) -> _Deal:
-    name = data.child("Name") or data.child("Underlying/Name") or data.required("Underlying")
-    if data.text_of("Underlying/Type").lower() not in ("", kind):
-        raise unsupported(data.required("Underlying/Type"))
     code = currency(data.child("Currency") or data.required("PayoffCurrency"))
-    for path in ("StrikeCurrency", "StrikeData/Currency", "StrikeData/StrikePrice/Currency"):
-        if data.text_of(path) not in ("", code):
-            raise unsupported(data.required(path), "a strike in another currency")
-    strike = data.child("StrikeData/Value") or data.child("StrikeData/StrikePrice/Value") or data.required("Strike")
-    return _Deal(booking.markets.asset(name.text, kind, code), number(data.required("Quantity")), number(strike))
+    return _Deal(asset_market(kind, data, code, booking), number(data.required("Quantity")), strike_in(data, code))
 
 
 def read_fx_forward(data: Element, booking: Booking) -> None:
@@ -76,20 +69,19 @@ def read_asset_forward(kind: str, data: Element, booking: Booking) -> None:
 
 
 def read_option(kind: str, data: Element, booking: Booking) -> None:
-    """A vanilla, or with `BarrierData` a single barrier."""
+    """A vanilla, or with `BarrierData` a single or a double barrier."""
     deal = _fx_deal(data, booking) if kind == "fx" else _asset_deal(data, booking, kind)
     option = data.required("OptionData")
     terms, style = _option_terms(option, deal), choice(option.required("Style"), STYLES)
-    barrier = data.child("BarrierData")
+    barrier = data.required("BarrierData") if "Barrier" in data.name else data.child("BarrierData")
     if style == "bermudan" or (barrier and style != "european"):
         raise unsupported(option.required("Style"), f"the style {option.text_of('Style')}, in this type of trade,")
     if style == "american":
         require_flag(option, "PayOffAtExpiry", False)
     if barrier:
-        booking.add(Barrier(**terms, **_barrier_terms(barrier, deal)), deal.market)
-        if (start := data.child("StartDate")) and day(start) < booking.today:
-            booking.warn("only today's spot says whether its barrier has been crossed")
-        data.pass_over("Calendar", "FXIndex", "EQIndex")  # they serve only to look for a crossing in the past
+        rebate = rebate_in(data, deal.market.currency) / (deal.units or 1.0)
+        terms |= barrier_terms(data, deal.is_inverted, booking)
+        booking.add((DoubleBarrier if is_double(data) else Barrier)(rebate=rebate, **terms), deal.market)
     else:
         booking.add((American if style == "american" else European)(**terms), deal.market)
     option.pass_over("PayOffAtExpiry")
@@ -97,9 +89,6 @@ def read_option(kind: str, data: Element, booking: Booking) -> None:
 
 
 def _option_terms(option: Element, deal: _Deal) -> dict[str, Any]:
-    days = exercise_days(option)
-    if len(days) > 1:
-        raise unsupported(option, "more than one <ExerciseDate>, in this type of trade,")
     optional_choice(option, "Settlement", SETTLEMENTS, "cash")  # cash and delivery are worth the same
     option.pass_over("AutomaticExercise")
     side = choice(option.required("OptionType"), OPTION_TYPES)
@@ -108,19 +97,8 @@ def _option_terms(option: Element, deal: _Deal) -> dict[str, Any]:
         "position": position_in(option),
         "side": -side if deal.is_inverted else side,
         "strike": deal.strike,
-        "expiry": as_date(days[0]),
+        "expiry": as_date(expiry_in(option)),
     }
-
-
-def _barrier_terms(barrier: Element, deal: _Deal) -> dict[str, Any]:
-    side, effect = choice(barrier.required("Type"), _BARRIER_TYPES)
-    optional_choice(barrier, "Style", {"american": ""}, "")
-    if (rebate := barrier.child("Rebate")) and number(rebate):
-        raise unsupported(rebate, "a <Rebate>")
-    level = positive(barrier.required("Levels/Level"))
-    if deal.is_inverted:
-        side, level = "down" if side == "up" else "up", 1 / level
-    return {"barrier": level, "barrier_type": f"{side}-{effect}"}
 
 
 def read_fx_digital(data: Element, booking: Booking) -> None:

@@ -51,6 +51,13 @@ def calendar_in(parent: Element, path: str, default: Calendar = "NONE") -> Calen
         raise unsupported(found, f"the calendar {found.text!r}") from None
 
 
+def currency_calendar(element: Element, code: str) -> Calendar:
+    try:
+        return calendar_named(_CALENDARS.get(word_of(code), code))
+    except ValueError:
+        raise unsupported(element, f"the calendar of {code}") from None
+
+
 def tenor(element: Element) -> Tenor:
     found = parse_tenor(element.text) if re.fullmatch(r"(\d+[DWMY])+", element.text, re.IGNORECASE) else None
     if found is None:

@@ -10,6 +10,7 @@ from pathlib import Path
 NAMES = (
     "pricing",
     "flavours",
+    "exotics",
     "limits",
     "fits",
     "calibration",

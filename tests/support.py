@@ -136,7 +136,8 @@ class Desk:
 
 def values(job):
     desk = Desk(job)
-    assert [p.reason for p in desk.positions if p.status == "failed"] == []
+    reasons = [p.reason for p in desk.positions if p.status == "failed"]
+    assert not reasons, reasons
     return desk.values()
 
 

@@ -159,3 +159,21 @@ def test_a_trade_that_starts_today_keeps_its_first_price_and_rolls_over_its_fixi
     later = job_of(asian | {"start": day(1)}, market={"spot": forwards[0], "fixings": fixings}) | {"as_of": day(3)}
     assert later["as_of"] > AS_OF
     assert rolled == pytest.approx(values(later)[0], rel=5e-3)
+
+
+def test_on_a_commodity_a_trade_takes_its_first_price_from_its_own_future():
+    futures = pd.DataFrame({"expiry": [day(100), day(400)], "price": [100.0, 110.0]})
+    market = {"kind": "commodity", "spot": None, "dividend_yield": None, "futures": futures} | with_fixings({})
+    rows = [
+        {"product": "cliquet", **QUARTERLY},
+        {"product": "variance_swap", "strike": "25%", **QUARTERLY},
+        {"product": "forward_start", "side": "call", "strike": 1, "start": day(0)},
+        {"product": "european", **CALL, "strike": 110},
+        {"product": "one_touch", "barrier": 105},
+        {"product": "one_touch", "barrier": 105, "barrier_type": "down"},
+    ]
+    cliquet, variance, struck_today, european, touch, down = values(job_of(*rows, market=market))
+    assert [cliquet, variance] == pytest.approx([0, 0], abs=3e-4)
+    assert (struck_today, touch) == pytest.approx((european, down))
+    (position,) = Desk(job_of({"product": "cliquet", **SEASONED}, market=market)).positions
+    assert "a later future's price" in position.reason

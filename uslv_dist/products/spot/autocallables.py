@@ -60,7 +60,7 @@ class Autocallable(Sideless[SpotMarket], WithFixings, Monitored):
         if expiry < -0.05:
             return []
         self._check(len(times))
-        initial, price = self._initial_price(start, context), Price(expiry)
+        initial, price = self._initial_price(start, expiry, context), Price(expiry)
         calls = _prices(self.autocall_level, "autocall_level", initial, len(times))
         coupons = _prices(self.coupon_barrier or self.autocall_level, "coupon_barrier", initial, len(times), 0.0)
         knock_in, redemption = self._knock_in(initial, calls[-1], times[-1], context)
@@ -115,10 +115,10 @@ class Autocallable(Sideless[SpotMarket], WithFixings, Monitored):
 
         return events, (repaid(min(barrier, last_call)) if is_seen_last else ONE, repaid(last_call))
 
-    def _initial_price(self, start: float, context: SpotContext) -> float:
+    def _initial_price(self, start: float, expiry: float, context: SpotContext) -> float:
         if self.strike is None and start > 0:
             raise TradeError("its initial price is not fixed until its start. Give it under strike")
-        initial = fixing_at(start, context) if self.strike is None else self.strike
+        initial = fixing_at(Price(expiry), start, context) if self.strike is None else self.strike
         if not 0.05 < initial / context.market.spot < 20:
             raise TradeError(f"its strike is its initial price, and {initial:g} is far from the spot. Check it")
         return initial

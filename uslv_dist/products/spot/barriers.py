@@ -9,10 +9,11 @@ from uslv_dist.contracts.events import Event, Pay
 from uslv_dist.contracts.part import Part
 from uslv_dist.contracts.programme import Programme
 from uslv_dist.contracts.quoted import Vanilla
-from uslv_dist.market.spot import SpotMarket
+from uslv_dist.market.calendars import When
+from uslv_dist.market.spot import SpotMarket, expiry_time
 from uslv_dist.products.columns import Holds, Words
 from uslv_dist.products.product import Sideless, TradeError
-from uslv_dist.products.spot.base import SpotContext
+from uslv_dist.products.spot.base import SpotContext, price_today
 from uslv_dist.products.spot.monitoring import Monitored
 from uslv_dist.products.spot.options import SpotOption, on_exercise
 from uslv_dist.products.spot.past import seasoned
@@ -123,6 +124,7 @@ class _Touch(Sideless[SpotMarket], Monitored):
 
 @dataclass(frozen=True, kw_only=True)
 class _OneBarrier:
+    expiry: Annotated[When | float, Holds.EXPIRY]
     barrier: Annotated[float, Holds.NUMBER]
     barrier_type: Annotated[str | None, _DIRECTIONS] = None
     """Default: whichever side of today's spot the barrier is on."""
@@ -130,7 +132,8 @@ class _OneBarrier:
     def corridor(self, context: SpotContext) -> Corridor:
         if self.barrier <= 0:
             raise TradeError("its barrier must be positive")
-        is_up = self.barrier > context.market.spot if self.barrier_type is None else self.barrier_type == "up"
+        today = price_today(expiry_time(self.expiry, context.today), context)
+        is_up = self.barrier > today if self.barrier_type is None else self.barrier_type == "up"
         return (None, self.barrier) if is_up else (self.barrier, None)
 
 

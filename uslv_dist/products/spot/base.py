@@ -69,6 +69,12 @@ def price_on(time: float, expiry: float, context: SpotContext) -> Price:
     return Price(max(time, 0.0) if context.market.kind == "commodity" else expiry)
 
 
+def price_today(contract: float, context: SpotContext) -> float:
+    """The spot or, for a commodity, the first future to expire on or after `contract`, in years."""
+    market = context.market
+    return float(market.levels(0.0, contract)[0]) if market.kind == "commodity" else market.spot
+
+
 def settlement_after(fixed: float, context: SpotContext) -> float:
     """Years to the payment of what is fixed at this time. An FX deal of the last few days may not have settled yet."""
     delivery = context.market.delivery

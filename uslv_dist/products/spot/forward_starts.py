@@ -14,7 +14,7 @@ from uslv_dist.market.calendars import When
 from uslv_dist.market.spot import SpotMarket
 from uslv_dist.products.columns import OPTION_SIDES, Holds
 from uslv_dist.products.product import Sideless, TradeError
-from uslv_dist.products.spot.base import SpotContext, central_vol, check_reach
+from uslv_dist.products.spot.base import SpotContext, central_vol, check_reach, price_today
 from uslv_dist.products.spot.fixing_dates import Dated, WithFixings
 from uslv_dist.products.spot.past import fixing_at, seasoned, settle
 
@@ -42,12 +42,12 @@ class ForwardStart(Dated):
         if expiry < 0:
             return []
         check_reach(expiry, context, on_chain=start > 0)
-        if start <= 0:
-            return [Vanilla(self.units, self.side, self.strike * fixing_at(start, context), expiry)]
         price = Price(expiry)
+        if start <= 0:
+            return [Vanilla(self.units, self.side, self.strike * fixing_at(price, start, context), expiry)]
         payoff = PositivePart(total((self.side, price), (-self.side * self.strike, REFERENCE)))
         events = Reset(start, price), Pay(expiry, payoff)
-        return [Programme(self.units, events, strike=self.strike * context.market.spot, calls=1.0)]
+        return [Programme(self.units, events, strike=self.strike * price_today(expiry, context), calls=1.0)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +65,7 @@ class Cliquet(Sideless[SpotMarket], WithFixings):
     def parts(self, context: SpotContext) -> list[Part]:
         self._check_bounds(context)
         times, (_, expiry) = self.fixing_times(context), self.span(context)
-        start, price, spot = self.opening(times, context), Price(expiry), context.market.spot
+        start, price, spot = self.opening(times, context), Price(expiry), price_today(expiry, context)
         period_return = bounded(total((1.0, Quotient(price, REFERENCE)), plus=-1.0), self.local_floor, self.local_cap)
         events = (Reset(start, price), *self._events(times, expiry, period_return))
         programme = Programme(self.units, events, strike=spot, memory_knots=(0.0, 1.0), calls=1 / spot)
@@ -117,4 +117,4 @@ class Cliquet(Sideless[SpotMarket], WithFixings):
             if floor is not None and cap is not None and floor >= cap:
                 raise TradeError(f"its {kind}_cap is not above its {kind}_floor. Leave a bound that it lacks blank")
             if cap == 0:
-                context.warn(f"its {kind}_cap is zero; leave that blank if it has no cap")
+                context.warn(f"its {kind}_cap is zero, so it can only lose; leave that blank if it has no cap")

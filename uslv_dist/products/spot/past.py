@@ -1,26 +1,34 @@
 """A seasoned trade: its programme's past, settled from its market's fixings."""
 
 from collections import defaultdict
+from typing import cast
 
 import numpy as np
 
 from uslv_dist.arrays import DAYS_PER_YEAR
-from uslv_dist.contracts.amounts import Observable
+from uslv_dist.contracts.amounts import Observable, Price
 from uslv_dist.contracts.course import Course
 from uslv_dist.contracts.linear import Cash
 from uslv_dist.contracts.part import Part
 from uslv_dist.contracts.programme import Programme
 from uslv_dist.market.calendars import iso
 from uslv_dist.products.product import TradeError
-from uslv_dist.products.spot.base import SpotContext, check_reach, settlement_after
+from uslv_dist.products.spot.base import SpotContext, check_reach, price_today, settlement_after
 
 _BEFORE_TODAY = -0.5 / DAYS_PER_YEAR
 _LONGEST_LAG = 15 / DAYS_PER_YEAR
 
 
-def fixing_at(time: float, context: SpotContext) -> float:
-    """The price on a day that has come. Today's is the spot, unless the fixings have it."""
+def fixing_at(price: Price, time: float, context: SpotContext) -> float:
+    """On a day that has come. Today's is the spot, unless the fixings have it. A commodity's are its first future's."""
     market, day = context.market, round(time * DAYS_PER_YEAR)
+    if market.kind == "commodity" and len(market.event_times) > 1 and price.contract > market.event_times[0]:
+        if day == 0:
+            return price_today(price.contract, context)
+        raise TradeError(
+            f"it needs a later future's price on {iso(context.today + day)}, and {market.name}'s fixings are its "
+            "first future's. Book it on a market whose first future is its own"
+        )
     place = int(np.searchsorted(market.fixing_days, day))
     if place < len(market.fixing_days) and market.fixing_days[place] == day:
         return float(market.fixings[place])
@@ -43,8 +51,8 @@ def settle(
         return [], None
     now = 0.0 if opens_today or 0 in context.market.fixing_days else _BEFORE_TODAY
 
-    def known(_: Observable, time: float) -> float:
-        return fixing_at(time, context)
+    def known(price: Observable, time: float) -> float:
+        return fixing_at(cast(Price, price), time, context)
 
     course = Course.until(programme, now, known)
     owed: dict[float, float] = defaultdict(float)

@@ -1,8 +1,9 @@
 """A double no-touch against QuantLib's finite differences, and an autocallable against a compiled Monte Carlo.
 
-All are on one Heston smile. Our times are those of a valuation on a calibrated model, with the calibration's beside them.
+All are on one Heston smile. Our times are of a valuation on a calibrated model, with the calibration's beside them.
 """
 
+from functools import partial
 from itertools import product
 
 import numba
@@ -16,7 +17,7 @@ from uslv_dist.calibration.calibrate import calibrate
 from uslv_dist.pricing.programmes.rollback import Rollback
 
 CORRIDORS = [(90, 112, 91), (85, 115, 182), (80, 120, 365), (70, 130, 730)]
-OUR_GRIDS = [(61, 9), (101, 11), (101, 15), (151, 15), (201, 15), (201, 21), (301, 25)]
+OUR_GRIDS = [(61, 9), (101, 11), (201, 15)]
 """Nodes and vol states."""
 THEIR_GRIDS = list(product((25, 50, 100, 200, 400), (50, 100), (15, 25)))
 """Times, prices and variances."""
@@ -31,10 +32,12 @@ NOTE = {
     "expiry": day(720),
     "calendar": "NONE",
 }
+COARSE = {"nodes": 61, "vol_states": 7}
 TARGET, PATHS = 1e-3, 2_000_000
 
 
 def run(_):
+    heston_values()
     no_touches()
     autocallables()
 
@@ -143,26 +146,49 @@ def _local_vols(dynamics, steps):
     return np.sqrt(shares @ variances), logs[0], logs[1] - logs[0]
 
 
+def cheapest_simulation(state):
+    """The truth, which is the simulation's on daily steps; and the seconds, paths and steps a quarter of the quickest
+    whose bias and noise together have a root-mean-square error of the target."""
+    rates, is_heston = (H2.rate, H2.rate - H2.dividend_yield), state.settings.flavour == "ar"
+
+    def simulation(steps):
+        inputs = (*H2[:5], *rates, steps) if is_heston else (*_local_vols(state.dynamics, steps), *rates)
+        return lambda count: (_on_heston if is_heston else _on_local_vol)(*inputs, count, np.random.default_rng(1))
+
+    truth, options = simulation(90)(PATHS).mean(), []
+    for steps in (3, 6, 13, 26, 45):
+        simulate = simulation(steps)
+        payoffs = simulate(PATHS)
+        if (room := TARGET**2 - (payoffs.mean() / truth - 1) ** 2) > 0:
+            count = int(payoffs.var() / truth**2 / room)
+            options.append((best_cpu_time(partial(simulate, count), 0.2)[0], count, steps))
+    return truth, min(options)
+
+
+def heston_values():
+    """The barrier's truth is QuantLib's, extrapolated, and the others' a simulation's."""
+    cases = H2.exotics(PATHS, steps_a_year=50)
+    coarse, fine = (H2.up_and_out_call(100, 120, 365, (steps, 400, 100)) for steps in (200, 400))
+    up_and_out = {"side": "call", "strike": 100, "barrier": 120, "barrier_type": "up-out", "expiry": day(365)}
+    rows = []
+    for row, truth in [({"product": "barrier", **up_and_out}, 2 * fine - coarse), *cases]:
+        found = [on_chain([row], model)[2:] for model in ({}, H2.settings())]
+        cells = [cell for seconds, (value,) in found for cell in (f"{value / truth - 1:+.2%}", duration(seconds))]
+        rows.append([f"`{row['product']}`", f"{truth:.4g}", *cells])
+    show("Against Heston", ["Product", "Heston's value", "Local vol", "A trade", "AR", "A trade"], rows)
+
+
 def autocallables():
-    """The simulation takes the fewest steps whose bias is under the target, and as many paths as leave a
-    root-mean-square error of the target. The truth is the simulation's, on daily steps."""
-    rates, rows = (H2.rate, H2.rate - H2.dividend_yield), []
-    for name, model in (("Local vol", {}), ("Heston", H2.settings())):
-        desk, calibrating, seconds, (value,) = on_chain([NOTE], model)
-
-        def simulation(steps, model=model, desk=desk):
-            inputs = (*H2[:5], *rates, steps) if model else (*_local_vols(desk.state.dynamics, steps), *rates)
-            return lambda count: (_on_heston if model else _on_local_vol)(*inputs, count, np.random.default_rng(1))
-
-        truth, options = simulation(90)(PATHS).mean(), []
-        for steps in (3, 6, 13, 26, 45):
-            payoffs = simulation(steps)(PATHS)
-            if (room := TARGET**2 - (payoffs.mean() / truth - 1) ** 2) > 0:
-                count, simulate = int(payoffs.var() / truth**2 / room), simulation(steps)
-                options.append((best_cpu_time(lambda s=simulate, n=count: s(n), 0.2)[0], count, steps))
-        their_seconds, count, steps = min(options)
-        ours = [name, f"{abs(value / truth - 1):.2%}", duration(calibrating), duration(seconds)]
-        rows.append([*ours, f"{count:,} × {4 * steps}", duration(their_seconds), times(their_seconds / seconds)])
+    rows = []
+    for name, model, coarse in (("Local vol", {}, {"nodes": 61}), ("Heston", H2.settings(), COARSE)):
+        ours = {
+            "default": on_chain([NOTE], model),
+            " × ".join(map(str, coarse.values())): on_chain([NOTE], model | coarse),
+        }
+        truth, (their_seconds, count, steps) = cheapest_simulation(ours["default"][0].state)
+        for grid, (_, calibrating, seconds, (value,)) in ours.items():
+            row = [f"{name}, {grid}", f"{abs(value / truth - 1):.2%}", duration(calibrating), duration(seconds)]
+            rows.append([*row, f"{count:,} × {4 * steps}", duration(their_seconds), times(their_seconds / seconds)])
     show(
         "An autocallable",
         ["Model", "Error", "Calibration", "A trade", "Paths × steps a year", "Monte Carlo", "Ratio"],

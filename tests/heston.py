@@ -67,6 +67,30 @@ class Heston(NamedTuple):
         option.setPricingEngine(ql.FdHestonBarrierEngine(model, *grid))
         return option.NPV()
 
+    def exotics(self, count, steps_a_year):
+        """A forward start from one year to two, and a quarterly Asian and cliquet: each one's row, and its value."""
+        days, quarterly = (
+            np.array([90, 180, 270, 360, 365, 730]),
+            {"frequency": "90D", "expiry": day(360), "calendar": "NONE"},
+        )
+        prices, discounts = self.paths(days / 365, count, steps_a_year), np.exp(-self.rate * days / 365)
+        returns = prices[:, :4] / np.c_[np.full(count, SPOT), prices[:, :3]] - 1
+        bounds = {"local_floor": "-5%", "local_cap": "5%", "global_floor": 0, "global_cap": "15%"}
+        return [
+            (
+                {"product": "forward_start", "side": "call", "strike": 1, "start": day(365), "expiry": day(730)},
+                discounts[-1] * np.maximum(prices[:, -1] - prices[:, -2], 0).mean(),
+            ),
+            (
+                {"product": "asian", "side": "call", "strike": 100, **quarterly},
+                discounts[3] * np.maximum(prices[:, :4].mean(axis=1) - 100, 0).mean(),
+            ),
+            (
+                {"product": "cliquet", **bounds, **quarterly},
+                discounts[3] * returns.clip(-0.05, 0.05).sum(axis=1).clip(0, 0.15).mean(),
+            ),
+        ]
+
     def paths(self, times, count, steps_a_year=100, seed=1):
         """(path, time): prices, by Andersen's quadratic-exponential scheme."""
         return _paths(*self[:5], self.rate - self.dividend_yield, np.array(times, float), count, steps_a_year, seed)

@@ -178,33 +178,13 @@ def test_a_variance_swap_is_its_continuous_replication():
 @pytest.mark.parametrize(("heston", "no_touch", "knock_out"), [(H1, 0.5243, 3.1405), (H2, 0.5552, 4.0937)])
 def test_with_hestons_own_parameters_exotics_have_hestons_values(heston, no_touch, knock_out):
     """The barriers' values are QuantLib's finite differences on 200 and 400 steps, extrapolated."""
-    width, days = 100 * np.sqrt((heston.v0 + heston.theta) / 2), np.array([90, 180, 270, 360, 365, 730])
-    prices, discounts = heston.paths(days / 365, 300_000, steps_a_year=16), np.exp(-heston.rate * days / 365)
-    returns = prices[:, :4] / np.c_[np.full(len(prices), 100.0), prices[:, :3]] - 1
-    bounds = {"local_floor": "-5%", "local_cap": "5%", "global_floor": 0, "global_cap": "15%"}
+    width = 100 * np.sqrt((heston.v0 + heston.theta) / 2)
+    corridor = {"lower_barrier": 100 - width, "upper_barrier": 100 + width, "expiry": day(365)}
+    up_and_out = {"barrier": 100 + width, "barrier_type": "up-out", "expiry": day(365)}
     cases = [
-        (
-            {
-                "product": "double_no_touch",
-                "lower_barrier": 100 - width,
-                "upper_barrier": 100 + width,
-                "expiry": day(365),
-            },
-            no_touch,
-        ),
-        (
-            {"product": "barrier", **CALL, "barrier": 100 + width, "barrier_type": "up-out", "expiry": day(365)},
-            knock_out,
-        ),
-        (
-            {"product": "forward_start", "side": "call", "strike": 1, "start": day(365), "expiry": day(730)},
-            discounts[-1] * np.maximum(prices[:, -1] - prices[:, -2], 0).mean(),
-        ),
-        ({"product": "asian", **CALL, **QUARTERLY}, discounts[3] * np.maximum(prices[:, :4].mean(1) - 100, 0).mean()),
-        (
-            {"product": "cliquet", **bounds, **QUARTERLY},
-            discounts[3] * returns.clip(-0.05, 0.05).sum(1).clip(0, 0.15).mean(),
-        ),
+        ({"product": "double_no_touch", **corridor}, no_touch),
+        ({"product": "barrier", **CALL, **up_and_out}, knock_out),
+        *heston.exotics(300_000, steps_a_year=16),
     ]
     rows, expected = zip(*cases, strict=True)
     assert values(job_of(*rows, market=heston.market(), model=heston.settings())) == pytest.approx(expected, rel=0.015)

@@ -51,9 +51,29 @@ def joint_jumps(
     """
     count, nodes = variance.shape
     hops, jump_rates = np.empty((2 * len(offsets), count, nodes), np.int64), np.empty((2 * len(offsets), count, nodes))
-    neighbours = np.zeros((2, count, nodes))
-    for y in range(count):
-        for node in range(nodes):
+    neighbours, is_due = np.zeros((2, count, nodes)), np.ones((count, nodes), np.bool_)
+    moves = offsets, rates, sizes, shortens
+    fill_joint_jumps(axis, places, stride, moving, variance, moves, is_due, (hops, jump_rates, neighbours))
+    return hops.reshape(len(hops), -1), jump_rates.reshape(len(hops), -1), neighbours.reshape(2, -1)
+
+
+@kernel
+def fill_joint_jumps(
+    axis: Floats,
+    places: Ints,
+    stride: int,
+    moving: Bools,
+    variance: Floats,
+    moves: tuple[Ints, Floats, Floats, bool],
+    is_due: Bools,
+    results: tuple[Ints, Floats, Floats],
+) -> None:
+    """The same for the states that are due, into `results`, whose last two dimensions are those of `variance`."""
+    (offsets, rates, sizes, shortens), (hops, jump_rates, neighbours) = moves, results
+    for y in range(len(variance)):
+        for node in range(variance.shape[1]):
+            if not is_due[y, node]:
+                continue
             place, wanted, is_moving = places[node], variance[y, node], moving[node]
             below = axis[np.uint64(place)] - axis[np.uint64(place - 1)] if is_moving else 1.0
             above = axis[np.uint64(place + 1)] - axis[np.uint64(place)] if is_moving else 1.0
@@ -74,4 +94,3 @@ def joint_jumps(
                 scale *= wanted / needed
             if is_moving:
                 neighbours[0, y, node], neighbours[1, y, node] = _moment_rates(below, above, -drift, wanted - used)
-    return hops.reshape(len(hops), -1), jump_rates.reshape(len(hops), -1), neighbours.reshape(2, -1)

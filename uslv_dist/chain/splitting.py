@@ -17,15 +17,19 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
-from uslv_dist.arrays import Floats, Ints
+from uslv_dist.arrays import Bools, Floats, Ints
 from uslv_dist.chain.absorbing import fence_in, shares_kept
 from uslv_dist.chain.compiled import inlined, kernel
-from uslv_dist.chain.jumps import joint_jumps
+from uslv_dist.chain.jumps import fill_joint_jumps
 from uslv_dist.chain.lanes import load, store
 
 _GAMMA = 1 - 0.5**0.5
 _DELTA = 1 - 0.5 / _GAMMA
+_MARGIN = 3
+"""Nodes: the level's own, the slowed one beside it, and one for a jump that was shortened."""
 
+Moves = tuple[Ints, Floats, Floats]
+"""By (move, vol state, node): the four jumps' hops and rates, and the rates to the two neighbours."""
 VolMoves = tuple[Ints, Floats, Floats, bool]
 """As `joint_jumps` takes them, but with offsets in vol states."""
 Steps = tuple[Ints, Floats, Ints, Floats, Floats, Floats]
@@ -109,30 +113,72 @@ def _advance(factors: Floats, targets: Ints, rates: Floats, nodes: int, values: 
 
 
 @kernel
-def _split_generator(
-    axis: Floats, speeds: Floats, levels: Floats, vol_moves: VolMoves, length: float
-) -> tuple[Floats, Ints, Floats]:
-    """T factorised for a step of this length; and J times that length, as targets and rates by (state, jump)."""
-    nodes = len(axis)
-    variance, moving = np.empty((len(levels), nodes)), speeds > 0.0
+def _moves_in(axis: Floats, speeds: Floats, levels: Floats, vol_moves: VolMoves, is_due: Bools, moves: Moves) -> None:
+    """Of the states that are due. Hops are along the axis alone."""
+    variance = np.empty(is_due.shape)
     for y in range(len(levels)):
-        for node in range(nodes):
+        for node in range(len(axis)):
             variance[y, node] = levels[y] * speeds[node]
     offsets, vol_rates, sizes, shortens = vol_moves
-    hops, jumps, neighbours = joint_jumps(
-        axis, np.arange(nodes), 1, moving, variance, offsets * nodes, vol_rates, sizes, shortens
-    )
-    targets, rates = np.empty((variance.size, 4), np.int64), np.empty((variance.size, 4))
-    for state in range(variance.size):
-        for jump in range(4):
-            rates[state, jump] = length * jumps[jump, state]
-            targets[state, jump] = state + hops[jump, state] if jumps[jump, state] > 0.0 else state
-    return _factorised(neighbours, _GAMMA * length, nodes), targets, rates
+    along = np.zeros_like(offsets), vol_rates, sizes, shortens
+    fill_joint_jumps(axis, np.arange(len(axis)), 1, speeds > 0.0, variance, along, is_due, moves)
 
 
 @kernel
-def roll_split(axis: Floats, speeds: Floats, levels: Floats, vol_moves: VolMoves, steps: Steps, blocks: Floats) -> None:
-    """Roll each of `blocks` back in place over the steps, last first. `speeds` are (interval, node)."""
+def _new_moves(count: int, nodes: int) -> Moves:
+    return np.zeros((4, count, nodes), np.int64), np.zeros((4, count, nodes)), np.zeros((2, count, nodes))
+
+
+@kernel
+def free_moves(axis: Floats, speeds: Floats, levels: Floats, vol_moves: VolMoves) -> Moves:
+    """Of one interval, with no level."""
+    moves = _new_moves(len(levels), len(axis))
+    _moves_in(axis, speeds, levels, vol_moves, np.ones((len(levels), len(axis)), np.bool_), moves)
+    return moves
+
+
+@kernel
+def _split_generator(
+    fitted: Floats, first: int, speeds: Floats, levels: Floats, vol_moves: VolMoves, free: Moves, length: float
+) -> tuple[Floats, Ints, Floats]:
+    """T factorised for a step of this length; and J times that length, as targets and rates by (state, jump).
+
+    `fitted` is the axis from its node `first`. Only states whose jumps come near its ends differ from the free chain's.
+    """
+    count, nodes = len(levels), len(fitted)
+    (hops, jumps, neighbours), is_due = _new_moves(count, nodes), np.ones((count, nodes), np.bool_)
+    for y in range(count):
+        for node in range(nodes):
+            own = np.uint64(first + node)
+            reach = max(abs(free[0][1, y, own]), abs(free[0][3, y, own])) + _MARGIN
+            is_due[y, node] = not reach <= node < nodes - reach
+    for jump in range(4):
+        for y in range(count):
+            for node in range(nodes):
+                own = np.uint64(first + node)
+                hops[jump, y, node], jumps[jump, y, node] = free[0][jump, y, own], free[1][jump, y, own]
+                if jump < 2 and not is_due[y, node]:
+                    neighbours[jump, y, node] = free[2][jump, y, own]
+    _moves_in(fitted, speeds, levels, vol_moves, is_due, (hops, jumps, neighbours))
+
+    targets, rates = np.empty((count * nodes, 4), np.int64), np.empty((count * nodes, 4))
+    for y in range(count):
+        for node in range(nodes):
+            state = y * nodes + node
+            for jump in range(4):
+                hop = vol_moves[0][jump // 2] * nodes + hops[jump, y, node] if jumps[jump, y, node] > 0.0 else 0
+                targets[np.uint64(state), jump], rates[np.uint64(state), jump] = (
+                    state + hop,
+                    length * jumps[jump, y, node],
+                )
+    return _factorised(neighbours.reshape(2, -1), _GAMMA * length, nodes), targets, rates
+
+
+@kernel
+def roll_split(
+    axis: Floats, speeds: Floats, levels: Floats, vol_moves: VolMoves, free: Moves, steps: Steps, blocks: Floats
+) -> None:
+    """Roll each of `blocks` back in place over the steps, last first. `speeds` and `free` start with the interval."""
     intervals, lengths, cuts, lows, highs, hits = steps
     inside, work = np.empty_like(blocks[0]), np.empty((2, *blocks[0].shape))
     for step in range(len(lengths) - 1, -1, -1):
@@ -146,8 +192,10 @@ def roll_split(axis: Floats, speeds: Floats, levels: Floats, vol_moves: VolMoves
                     _put(block, state, hit + kept[node] * (_get(block, state) - hit))
         if nodes <= 2:
             continue
-        own_speeds = pace * speeds[intervals[step], first : first + nodes]
-        factors, targets, rates = _split_generator(fitted, own_speeds, levels, vol_moves, lengths[step] / cuts[step])
+        interval, length = intervals[step], lengths[step] / cuts[step]
+        own_speeds = pace * speeds[interval, first : first + nodes]
+        own_free = free[0][interval], free[1][interval], free[2][interval]
+        factors, targets, rates = _split_generator(fitted, first, own_speeds, levels, vol_moves, own_free, length)
         for place in range(len(blocks)):
             block = blocks[place]
             for y in range(len(levels)):

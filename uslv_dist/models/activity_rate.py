@@ -1,5 +1,7 @@
 """Activity rate (AR): one or two vol factors Y that run the driver's clocks, with joint jumps."""
 
+from functools import cached_property
+
 import numpy as np
 
 from uslv_dist.arrays import Floats, Ints
@@ -8,7 +10,7 @@ from uslv_dist.chain.clock import Clock
 from uslv_dist.chain.grid import Grid
 from uslv_dist.chain.paths import advance
 from uslv_dist.chain.propagator import Propagator
-from uslv_dist.chain.splitting import roll_split
+from uslv_dist.chain.splitting import Moves, VolMoves, free_moves, roll_split
 from uslv_dist.models.dynamics import Dynamics
 from uslv_dist.models.fences import Barrier, Fence
 from uslv_dist.models.joint_chain import JointChain
@@ -71,19 +73,25 @@ class ActivityRate(Dynamics):
         """The paper's joint jumps come as often as the driver moves, and so are too stiff to be taken explicitly."""
         return len(self.grid.axes) == 1 and self.vol_states > 1 and self.clock.plain and not self.settings.jump_gamma
 
+    @cached_property
+    def _split_model(self) -> tuple[Floats, Floats, Floats, VolMoves, Moves]:
+        axis, speeds, levels = self.grid.axes[0], self.speeds[:, 0].copy(), self.joint.chains[0].levels
+        offsets, rates, sizes, shortens = self.joint.drivers[0].vol_moves
+        vol_moves = offsets // self.grid.size, rates, sizes, shortens
+        by_interval = [free_moves(axis, own, levels, vol_moves) for own in speeds]
+        hops, jumps, neighbours = map(np.array, zip(*by_interval, strict=True))
+        return axis, speeds, levels, vol_moves, (hops, jumps, neighbours)
+
     def _roll_split(self, values: Floats, fence: Fence) -> Floats:
         chain, lengths = self.joint.chains[0], np.diff(fence.times)
         cuts_a_year = max(
             _FEWEST_CUTS / lengths.sum(), _FEWEST_CUTS_A_YEAR, (chain.down + chain.up).max() / _MOVES_A_CUT
         )
         cuts = np.ceil(lengths * cuts_a_year * (1 - 1e-9)).astype(np.int64)
-        offsets, rates, sizes, shortens = self.joint.drivers[0].vol_moves
-        vol_moves = offsets // self.grid.size, rates, sizes, shortens
-        model = self.grid.axes[0], self.speeds[:, 0].copy(), chain.levels, vol_moves
         steps = self.intervals_of(fence), lengths, cuts, fence.lows, fence.highs, fence.hits
         columns = values.reshape(len(values), -1) + _ABOVE_UNDERFLOW
         blocks = columns if len(columns) < _FEWEST_IN_LANES else np.array(in_lanes(columns))
-        roll_split(*model, steps, blocks)
+        roll_split(*self._split_model, steps, blocks)
         return (blocks if blocks.ndim == 2 else from_lanes(list(blocks), len(columns))).reshape(values.shape)
 
     def _propagate(self, interval: int, block: Floats, time: float, forward: bool) -> Floats:

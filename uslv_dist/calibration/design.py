@@ -37,6 +37,8 @@ class Design:
     strip: Strip | None = None
     first_smile: int = 0
     """A rates model has a strip; a spot model fits its market's smiles from this one on."""
+    loadings: Floats | None = None
+    """For a commodity, as (smile, future, curve factor): of the futures that must stay positive until each expiry."""
 
     def quotes(self, market: Market, settings: ModelSettings) -> Quotes:
         return asset_class_of(market).quotes(market, settings, self)

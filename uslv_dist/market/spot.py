@@ -74,6 +74,8 @@ class SpotMarket:
     fixing_days: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     fixings: Floats = field(default_factory=lambda: np.zeros(0))
     """Past prices, by days from the valuation date."""
+    loadings: Floats = field(default_factory=lambda: np.zeros(0))
+    """For a commodity, by future: h in F(t,T) = F(0,T)·(1 + h(T)·x). With none, it is 1 for all."""
 
     elapsed: float = 0.0
     vol_moves: tuple[Move, ...] = ()

@@ -59,7 +59,7 @@ RECORDS = (
         "spot market",
         SpotMarket,
         "name currency as_of kind spot curve carry smiles foreign event_times event_amounts records par_links delivery"
-        " flat_vol american_adjusters fixing_days fixings",
+        " flat_vol american_adjusters fixing_days fixings loadings",
     ),
     Record(
         "conventions",
@@ -82,7 +82,9 @@ RECORDS = (
     Record("quote record", QuoteRecord, "kind expiry tenor strike market_vol model_vol status reason"),
     Record("flows", Flows, "offsets start end pay fixed floating annuity variance_time power curve credit_spread"),
     Record("state", State, "design settings times speeds log_anchors quotes model_prices tilts"),
-    Record("design", Design, "grid directions deviations anchor_offsets anchors guess dropped strip first_smile"),
+    Record(
+        "design", Design, "grid directions deviations anchor_offsets anchors guess dropped strip first_smile loadings"
+    ),
     Record("strip", Strip, "horizon expiry_days tenors swaps offsets moneyness repairs causes fades rate_level"),
     Record(
         "quotes",

@@ -25,9 +25,8 @@ from pathlib import Path
 import psutil
 
 from tests.processes import s3_server, scheduler, started, worker
-from tests.support import USLV, free_port, listening, wait_until
+from tests.support import USLV, free_port, listening, wait_until, write_plain_starter
 from uslv_dist.runtime.statuses import ACTIVE, read_status
-from uslv_dist.samples import write_starter
 from uslv_dist.store.storage import open_storage
 
 KILLS_PER_JOB = 10
@@ -216,7 +215,7 @@ def main() -> None:
     choose = random.Random(options.seed)
     with tempfile.TemporaryDirectory() as folder, s3_server() as variables, ExitStack() as stack:
         os.environ |= variables
-        job = write_starter(Path(folder))
+        job = write_plain_starter(Path(folder))
         job.write_text(job.read_text() + MORE_SCENARIOS)
         subprocess.run([*USLV, "run", job, "--out", f"{folder}/reference"], check=True, capture_output=True)
         expected, cluster = chunks_of(f"{folder}/reference"), StandingCluster()

@@ -1,6 +1,7 @@
 """Small jobs, and values computed in this process for the tests that are about numbers and not about Dask."""
 
 import datetime
+import re
 import socket
 import subprocess
 import sys
@@ -22,7 +23,7 @@ from uslv_dist.pricing.revalue import Revaluer
 from uslv_dist.runtime.plan import Plan
 from uslv_dist.runtime.routing import Role
 from uslv_dist.runtime.stored import open_stored
-from uslv_dist.samples import markets
+from uslv_dist.samples import books, markets, write_starter
 
 ROOT = Path(__file__).parent.parent
 AS_OF = markets.AS_OF
@@ -185,3 +186,12 @@ def flip_byte(path):
     data = bytearray(path.read_bytes())
     data[len(data) // 2] ^= 0x10
     path.write_bytes(data)
+
+
+def write_plain_starter(folder):
+    """The starter job without its structured book, for tests of the runtime, which value it many times over."""
+    job = write_starter(folder)
+    plain = books.starter_book()
+    (folder / "book.csv").write_text(plain.to_csv(index=False, lineterminator="\n"))
+    job.write_text(re.sub(r'\[\[stress]]\nname = "model: .*\n.*\n', "", job.read_text()))
+    return job

@@ -20,10 +20,10 @@ def test_init_check_run_and_their_exit_codes(client, tmp_path):
     checked = uslv("check", job)
     assert checked.returncode == 0
     assert "tasks" in checked.stdout
-    assert "book.csv: encoding utf-8; text separated by commas; header in row 1; 6 rows" in checked.stdout
+    assert "book.csv: encoding utf-8; text separated by commas; header in row 1; 10 rows" in checked.stdout
     done = uslv(*run)
     assert done.returncode == 0, done.stderr
-    assert "6 of 6 trades valued" in done.stdout
+    assert "10 of 10 trades valued" in done.stdout
 
     book = tmp_path / "book.csv"
     book.write_text(book.read_text().replace("3.85%", "3.85"))
@@ -34,7 +34,7 @@ def test_init_check_run_and_their_exit_codes(client, tmp_path):
     done = uslv(*run)
     assert done.returncode == 2
     assert "error: curve.csv, row 2" in done.stderr
-    assert len(pd.read_csv(tmp_path / "out/npv.csv")) == 6
+    assert len(pd.read_csv(tmp_path / "out/npv.csv")) == 10
 
 
 def test_kernels_are_not_compiled_again_on_a_second_run(tmp_path):

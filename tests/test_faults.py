@@ -15,14 +15,13 @@ from distributed import WorkerPlugin
 
 import uslv_dist
 from tests.processes import scheduler, started, worker
-from tests.support import USLV, free_port, listening, rates_book, usd_job, uslv, wait_until
+from tests.support import USLV, free_port, listening, rates_book, usd_job, uslv, wait_until, write_plain_starter
 from tests.test_runs import same_cube
 from uslv_dist import RunError
 from uslv_dist.pricing.linear import PaymentsPricer
 from uslv_dist.runtime import executor
 from uslv_dist.runtime.cluster import Where, connect
 from uslv_dist.runtime.narrowing import KILLED, narrow
-from uslv_dist.samples import write_starter
 from uslv_dist.store.store import Piece
 
 LONG = """
@@ -45,7 +44,7 @@ volatilities = { "curve/USD/parallel" = 0.001, "sf/USD/parallel" = 0.02 }
 
 
 def write_long_job(folder):
-    job = write_starter(folder)
+    job = write_plain_starter(folder)
     job.write_text(job.read_text() + LONG)
     return job
 

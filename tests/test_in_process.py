@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import uslv_dist
-from tests.support import rates_book, usd_job
+from tests.support import rates_book, usd_job, write_plain_starter
 from uslv_dist import RunError
 from uslv_dist.inputs.job import load_job
 from uslv_dist.runtime import cluster, statuses, tasks
@@ -17,7 +17,6 @@ from uslv_dist.runtime.narrowing import KILLED
 from uslv_dist.runtime.output import cancel_file
 from uslv_dist.runtime.placement import Where, stays_in_process
 from uslv_dist.runtime.plan import Plan
-from uslv_dist.samples import write_starter
 from uslv_dist.store.storage import open_storage
 
 STRESSES = [{"name": "up", "curve_bp": 10}, {"name": "down", "curve_bp": -10}]
@@ -87,7 +86,7 @@ def test_it_is_logged_and_can_be_cancelled_and_resumed(tmp_path, caplog):
 
 
 def test_a_warm_run_imports_neither_dask_nor_the_compiler(tmp_path):
-    uslv_dist.run(write_starter(tmp_path), tmp_path / "warm", workers=1)
+    uslv_dist.run(write_plain_starter(tmp_path), tmp_path / "warm", workers=1)
     slow = {
         "dask",
         "distributed",

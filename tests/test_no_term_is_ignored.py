@@ -23,6 +23,12 @@ MARKETS = {
     "USD": {"curve": _CURVE, "forward_curves": {"FEDFUNDS": flat_curve(0.043)}, "fixings": _FIXINGS}
     | {"swaption_vols": flat_cube(100), "cap_vols": flat_caps(100)},
     "EQ": {"kind": "equity", "currency": "USD", "spot": 100.0, "dividend_yield": 0.06, "vol": 0.25},
+    "NG": {"kind": "commodity", "currency": "USD", "vol": 0.3, "samuelson": 0.5}
+    | {
+        "futures": pd.DataFrame(
+            {"expiry": pd.date_range("2025-04-20", periods=12, freq="90D"), "price": np.arange(94, 106)}
+        )
+    },
 }
 _MODELS = {"two": {"curve_factors": 2, "rate_correlation": 0.9, "nodes": 31, "second_nodes": 21}}
 
@@ -31,6 +37,14 @@ _RATES = {"underlying": "USD", "notional": 1e6, "start": D(2025, 7, 7), "end": D
 _SWAP = _RATES | {"side": "payer", "strike": 0.038}
 _OPTION = {"underlying": "EQ", "notional": 10, "side": "call", "strike": 100, "expiry": D(2026, 3, 3)}
 _PATH = {"underlying": "EQ", "notional": 10, "expiry": D(2026, 3, 3)}
+_STRIP = {
+    "underlying": "NG",
+    "notional": 10,
+    "side": "payer",
+    "strike": 97,
+    "start": D(2025, 7, 1),
+    "end": D(2026, 5, 31),
+}
 _CORRIDOR = {"lower_barrier": 70, "upper_barrier": 140}
 _QUARTERLY = {"frequency": "2M"}
 BASES = {
@@ -55,6 +69,9 @@ BASES = {
     "cliquet": _PATH | _QUARTERLY,
     "variance_swap": _PATH | _QUARTERLY | {"strike": 0.2},
     "autocallable": _PATH | _QUARTERLY | {"strike": 100, "autocall_coupon": "2%", "barrier": 70},
+    "calendar_spread_option": _OPTION | {"underlying": "NG", "strike": -1},
+    "commodity_swap": _STRIP,
+    "commodity_swaption": _STRIP | {"expiry": D(2025, 6, 2)},
     "cms_swap": _SWAP | {"index": "CMS10Y"},
     "cms_spread_option": _SWAP
     | {"side": "cap", "index": "CMS10Y", "other_index": "CMS2Y", "strike": 0, "model": "two"},
@@ -125,6 +142,8 @@ CHANGES = {
     "put_strike": "90%",
     "target_gain": 20,
     "last_gain": "full",
+    "first_future": D(2026, 9, 1),
+    "second_future": D(2026, 12, 1),
     "coupon_formula": "strike - CMS5Y",
     "fixed_in": ("arrears", "advance"),
     "called_by": "holder",

@@ -300,3 +300,52 @@ def test_terms_that_make_no_sense_fail_the_trade(row, complaint):
     (position,) = Desk(job_of(row)).positions
     assert position.status == "failed"
     assert complaint in position.reason
+
+
+@pytest.mark.parametrize(
+    ("days", "periods", "bounds"),
+    [
+        (90, 12, {"local_cap": 0, "global_floor": -0.3}),
+        (30, 12, {"local_cap": 0.02, "global_floor": 0}),
+        (14, 40, {"global_floor": 0}),
+    ],
+    ids=["reverse", "monthly sum", "many periods"],
+)
+def test_a_cliquets_knots_follow_its_sum_wherever_that_drifts(days, periods, bounds):
+    dates = days * np.arange(1, periods + 1)
+    prices = lognormal_paths(dates, 200_000)
+    returns = prices / np.c_[np.full(len(prices), 100.0), prices[:, :-1]] - 1
+    payoffs = returns.clip(-1, bounds.get("local_cap")).sum(axis=1).clip(bounds["global_floor"])
+    row = {"product": "cliquet", "frequency": f"{days}D", "expiry": day(days * periods), **EVERY_DAY, **bounds}
+    (value,) = values(job_of(row)) * np.exp(0.05 * dates[-1] / 365)
+    assert value == pytest.approx(payoffs.mean(), abs=3 * payoffs.std() / len(payoffs) ** 0.5)
+
+
+def test_a_short_option_that_starts_late_is_right_or_says_that_the_grid_is_too_coarse():
+    spans = (1800, 14), (1800, 2), (3650, 1)
+    rows = [{"product": "forward_start", **CALL, "strike": 1, "start": day(a), "expiry": day(a + b)} for a, b in spans]
+    desk, years = Desk(job_of(*rows)), 14 / 365
+    black = (
+        100
+        * np.exp(-0.02 * 1800 / 365 - 0.05 * years)
+        * ql.blackFormula(1, 1.0, np.exp(0.03 * years), 0.25 * years**0.5)
+    )
+    assert desk.values()[0] == pytest.approx(black, rel=3e-3)
+    assert ["set nodes to" in message for message in desk.trust()[1]] == [False, True, True]
+    assert [list(revaluer.assessment().failures) for revaluer in desk.revaluers] == [[2]]
+
+
+def test_a_no_touch_beside_its_barrier_against_quantlib():
+    exercise = ql.AmericanExercise(qdate(AS_OF), qdate(day(360)), True)
+    touch = ql.VanillaOption(ql.CashOrNothingPayoff(ql.Option.Call, 100.1, 1.0), exercise)
+    touch.setPricingEngine(ql.AnalyticDigitalAmericanEngine(black_scholes()))
+    expected = np.exp(-0.05 * 360 / 365) - touch.NPV()
+    assert values(job_of({"product": "no_touch", "barrier": 100.1}))[0] == pytest.approx(expected, rel=0.01)
+
+
+def test_a_trade_warns_where_the_chain_misses_its_european():
+    """One flat vol holds arbitrage over an ex-date, so the chain cannot follow it there."""
+    market = {"dividends": pd.DataFrame({"date": [day(60)], "amount": [6.0]})}
+    asian = {"product": "asian", "side": "call", "strike": 94, "frequency": "1Y"}
+    _, messages = Desk(job_of(asian | {"expiry": day(61)}, asian | {"expiry": day(365)}, market=market)).trust()
+    assert ["misses a European" in message for message in messages] == [True, False]

@@ -165,14 +165,14 @@ def test_ores_example_15_equities_tie_out_at_the_one_vol_that_it_reads():
 
 
 @pytest.mark.parametrize("smile", ["delta", "moneyness"])
-def test_wti_runs_and_lists_each_quote_that_one_factor_cannot_hold(smile, run):
+def test_wti_is_fitted_with_no_quote_moved_for_calendar_arbitrage(smile, run):
     book = option_book({}, {"product": "american"}, strike=57.22, expiry=D(2020, 6, 17))
     result = run(job("WTI", book, {"smile": smile}, stress=[{"name": f"spot{n}", "spot_pct": n} for n in (-30, 20)]))
     fit = used(result.calibration)
     assert result.complete
     assert fit["expiry"].min() == pytest.approx(2 / 365)
-    assert (fit["error_bp"].abs() <= 1).mean() > 0.85
-    assert (fit.loc[fit["error_bp"].abs() > 1, "status"] == "repaired").all()
+    assert not result.calibration["reason"].fillna("").str.contains("calendar arbitrage").any()
+    assert fit.loc[fit["expiry"] > 0.01, "error_bp"].abs().mean() < 0.1
     european, american = result.npv["npv"]
     assert 0.25 < european / (0.4 * 57.22 * np.sqrt(156 / 365)) < 0.31
     assert european < american < 1.01 * european

@@ -12,13 +12,25 @@ import pytest
 import xarray as xr
 
 import uslv_dist
-from tests.support import AS_OF, Desk, equity_job, flip_byte, option_book, rates_book, shock, usd, usd_job, uslv
+from tests.support import (
+    AS_OF,
+    Desk,
+    equity_job,
+    flip_byte,
+    option_book,
+    rates_book,
+    shock,
+    usd,
+    usd_job,
+    uslv,
+    write_plain_starter,
+)
 from uslv_dist import InputError, RunError
 from uslv_dist.analytics import sensitivities, value_at_risk
 from uslv_dist.inputs.job import load_job
 from uslv_dist.runtime import assembly
 from uslv_dist.runtime.plan import Plan
-from uslv_dist.samples import books, markets, write_starter
+from uslv_dist.samples import books, markets
 
 STRESS = [{"name": "up", "curve_bp": 100, "vol_pct": 10}, {"name": "nothing", "curve_bp": 0, "sf_pct": 0}]
 VAR = {
@@ -40,7 +52,7 @@ def same_cube(one, other):
 
 
 def write_starter_for_workers(folder):
-    job = write_starter(folder)
+    job = write_plain_starter(folder)
     job.write_text(job.read_text() + '\n[run]\nin_process = "never"\n')
     return job
 
@@ -238,7 +250,7 @@ def test_a_rerun_that_fails_leaves_the_last_good_reports_and_says_so(client, fin
 
 
 def test_a_stored_calibration_prices_another_book_offline_in_a_fresh_process(client, tmp_path):
-    job = write_starter(tmp_path)
+    job = write_plain_starter(tmp_path)
     job.write_text(job.read_text().replace("mean_reversion = 0.03", "mean_reversion = 0.05"))
     stored = uslv_dist.calibrate(job, tmp_path / "kept", name="eod", client=client)
     book = books.numbered(

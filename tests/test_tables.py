@@ -12,13 +12,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import uslv_dist
-from tests.support import AS_OF, equity_job, option_book, rates_book, usd, usd_job
+from tests.support import AS_OF, equity_job, option_book, rates_book, usd, usd_job, write_plain_starter
 from uslv_dist import InputError
 from uslv_dist.digest import digest
 from uslv_dist.inputs.job import load_job
 from uslv_dist.inputs.tables import cells
 from uslv_dist.market.calendars import Tenor
-from uslv_dist.samples import books, markets, write_starter
+from uslv_dist.samples import books, markets
 
 HISTORY = markets.history(40).iloc[:, :7]
 TABLES = {
@@ -251,7 +251,7 @@ def test_a_misspelt_column_and_an_unclosed_quote_are_not_passed_over(tmp_path):
 
 
 def test_the_job_file_reads_in_any_encoding_and_names_the_nearest_key(tmp_path):
-    job = write_starter(tmp_path)
+    job = write_plain_starter(tmp_path)
     text, expected = job.read_text(), meaning(job)
     for encoding in ("utf-8-sig", "utf-16", "cp1252"):
         job.write_bytes(f"# Zürich\n{text}".replace("\n", "\r\n").encode(encoding))

@@ -14,11 +14,10 @@ import pandas as pd
 import pytest
 
 import uslv_dist
-from tests.support import equity_job, option_book, uslv
+from tests.support import equity_job, option_book, uslv, write_plain_starter
 from uslv_dist.cli import display
 from uslv_dist.cli.commands import app
 from uslv_dist.cli.exits import run_app
-from uslv_dist.samples import write_starter
 from uslv_dist.text import printable
 
 HOSTILE = "é\x1b[2J\x9b\x7f\u202e\nforged"
@@ -99,7 +98,7 @@ def test_help_and_missing_arguments_keep_their_layout(command):
 
 
 def test_trade_ids_headers_and_cells_are_shown_escaped(command, tmp_path):
-    job = write_starter(tmp_path)
+    job = write_plain_starter(tmp_path)
     book = pd.read_csv(tmp_path / "book.csv", dtype=str).assign(**{HOSTILE: "1"})
     book.loc[0, ["trade_id", "side"]] = HOSTILE
     book.to_csv(tmp_path / "book.csv", index=False)

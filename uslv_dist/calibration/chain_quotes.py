@@ -1,4 +1,4 @@
-"""The options on a spot asset, as options on its driver x = Z − 1."""
+"""The options on a spot asset, as options on its driver: x = Z − 1, but for a commodity's loadings."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from uslv_dist.calibration.quotes import Quotes
 from uslv_dist.errors import ModelError
 from uslv_dist.market.records import QuoteRecord
 from uslv_dist.market.spot import SpotMarket
+from uslv_dist.models.futures_curve import loadings_of
+from uslv_dist.models.settings import ModelSettings
 
 _HALF_A_DAY = 0.5 / DAYS_PER_YEAR
 _INSTANT = 1e-9
@@ -16,7 +18,7 @@ _FADE_FROM, _FADE_WIDTH = 4.5, 0.5
 """Standard deviations. A quote's weight is gone by about 6, where its price would be lost in the chain's rounding."""
 
 
-def chain_quotes(market: SpotMarket, first_smile: int) -> Quotes:
+def chain_quotes(market: SpotMarket, settings: ModelSettings, first_smile: int) -> Quotes:
     """Strikes stay at the quoted moneyness, and a shocked market is read there, so anchors keep their quotes.
 
     Expiries stay on their dates as the valuation date rolls, and times are counted from the day it has rolled to.
@@ -44,7 +46,7 @@ def chain_quotes(market: SpotMarket, first_smile: int) -> Quotes:
         tolerance=np.where(expired[smile], _ANY_VOL, tolerance),
         numeraire=ones,
         constant=-np.abs(strike - 1),
-        slope=np.where(strike < 1, -1.0, 1.0)[:, None],
+        slope=np.where(strike < 1, -1.0, 1.0)[:, None] * loadings_of(market, settings, smiles.times[rows]),
     )
 
 

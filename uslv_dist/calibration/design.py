@@ -14,7 +14,9 @@ from uslv_dist.chain.grid import Grid
 from uslv_dist.errors import ModelError
 from uslv_dist.market import Market
 from uslv_dist.market.records import QuoteRecord
+from uslv_dist.market.spot import SpotMarket
 from uslv_dist.models.deflator import Deflator
+from uslv_dist.models.futures_curve import live_nodes
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.models.speed_factors import anchor_weights, prior_profile
 
@@ -38,7 +40,7 @@ class Design:
     first_smile: int = 0
     """A rates model has a strip; a spot model fits its market's smiles from this one on."""
     loadings: Floats | None = None
-    """For a commodity, as (smile, future, curve factor): of the futures that must stay positive until each expiry."""
+    """For a commodity, by smile: the size of its own future's."""
 
     def quotes(self, market: Market, settings: ModelSettings) -> Quotes:
         return asset_class_of(market).quotes(market, settings, self)
@@ -49,6 +51,9 @@ class Design:
 
     def live(self, market: Market, settings: ModelSettings, starts: Floats) -> Bools:
         """(interval, node): where the driver may move."""
+        if self.loadings is not None:
+            assert isinstance(market, SpotMarket) and market.smiles is not None
+            return live_nodes(market, settings, self.grid, market.smiles.expiries[self.first_smile :])
         if self.strip is None:
             return np.ones((len(starts), self.grid.size), bool)
         live = self.deflator(market, settings).live(self.grid, starts + market.elapsed)
@@ -87,12 +92,13 @@ class Design:
 
     def profile(self, settings: ModelSettings, smile: int, time: float) -> Floats:
         """What the anchors multiply."""
-        return _profile(settings, self.strip is None, time, self.index[smile])
+        loading = 1.0 if self.loadings is None else float(self.loadings[smile])
+        return _profile(settings, self.strip is None, time, self.index[smile], loading)
 
 
-def _profile(settings: ModelSettings, lognormal: bool, time: float, index: Floats) -> Floats:
+def _profile(settings: ModelSettings, lognormal: bool, time: float, index: Floats, loading: float) -> Floats:
     """A trader's prior, if any, times Z² for a spot asset, so that its SFs are lognormal variances."""
-    profile = (1 + index) ** 2 if lognormal else np.ones(len(index))
+    profile = (1 + loading * index) ** 2 if lognormal else np.ones(len(index))
     if settings.prior_speed_factors:
         profile = profile * prior_profile(settings.prior_speed_factors, time, index)
     return profile
@@ -112,8 +118,9 @@ def design_model(market: Market, settings: ModelSettings, rung: Rung | None) -> 
     variance = (local / stretch)[quotes.central] ** 2 * quotes.times
     growth = np.diff(variance, prepend=0.0) / np.diff(quotes.times, prepend=0.0) * quotes.times / variance
     guess = np.log(local**2 * np.clip(growth, 0.3, 5.0)[quotes.smile])
-    for rows, time in zip(quotes.rows, quotes.times, strict=True):
-        guess[rows] -= np.log(_profile(settings, quotes.lognormal, time, strikes[rows]))
+    loadings = rise[quotes.central]
+    for rows, time, loading in zip(quotes.rows, quotes.times, loadings, strict=True):
+        guess[rows] -= np.log(_profile(settings, quotes.lognormal, time, strikes[rows], loading))
     deviations = np.sqrt(variance)
     return Design(
         grid=asset_class.grid(market, settings, selection, deviations, strikes),
@@ -125,4 +132,5 @@ def design_model(market: Market, settings: ModelSettings, rung: Rung | None) -> 
         dropped=selection.dropped,
         strip=selection.strip,
         first_smile=selection.first_smile,
+        loadings=loadings if isinstance(market, SpotMarket) and market.has_futures else None,
     )

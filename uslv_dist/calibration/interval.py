@@ -58,7 +58,7 @@ def intervals_of(design: Design, market: Market, settings: ModelSettings, quotes
 
 def _pace(design: Design, market: Market, settings: ModelSettings, starts: Floats) -> Floats:
     """Two factors' is slow to find. On the horizon loading it owes nothing to the curve, so scenarios share it."""
-    if settings.curve_factors == 1 or settings.loading != "horizon":
+    if settings.curve_factors == 1 or settings.loading != "horizon" or design.strip is None:
         return design.pace(market, settings, starts)
     key, known = (settings, (starts + market.elapsed).tolist()), _LAST_PACE.get(design)
     if known is None or known[0] != key:

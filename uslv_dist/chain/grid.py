@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from uslv_dist.arrays import Floats
+from uslv_dist.arrays import Bools, Floats
 
 _BEND = 0.25
 
@@ -47,6 +47,16 @@ class Grid:
         if len(self.axes) == 1:
             return values
         return np.repeat(values, self.shape[1]) if factor == 0 else np.tile(values, self.shape[0])
+
+    def eroded(self, inside: Bools) -> Bools:
+        """(row, node): the nodes that are inside, with all their neighbours."""
+        inside = inside.reshape(-1, *self.shape)
+        for axis in range(1, inside.ndim):
+            view, kept = np.moveaxis(inside, axis, 0), inside.copy()
+            np.moveaxis(kept, axis, 0)[1:] &= view[:-1]
+            np.moveaxis(kept, axis, 0)[:-1] &= view[1:]
+            inside = kept
+        return inside.reshape(len(inside), -1)
 
 
 def stretched_axis(count: int, scale: float, low: float, high: float, core: float = np.inf) -> Floats:

@@ -54,6 +54,27 @@ def positive_part(values: Floats, grid: Grid) -> Floats:
     return (_positive_part_on_line if len(grid.shape) == 1 else _positive_part)(shaped).reshape(values.shape)
 
 
+def sharp_positive_part(values: Floats, grid: Grid) -> Floats:
+    """The same on a line, less two thirds of the blur: for an option that is struck a short time before it is paid.
+
+    The spline adds a quarter of a cell's square to the variance, and the chain's steps act like a twelfth less.
+    """
+    return _sharp_positive_part(np.ascontiguousarray(values).reshape(-1, grid.size)).reshape(values.shape)
+
+
+@kernel
+def _sharp_positive_part(values: Floats) -> Floats:
+    out = _positive_part_on_line(values)
+    for c in range(len(values)):
+        row, result = values[c], out[c]
+        for i in range(len(row) - 2):
+            width = 0.5 * abs(row[i + 2] - row[i])
+            distance = abs(row[i + 1]) / (width + TINY)
+            outer, inner = max(1.5 - distance, 0.0), max(0.5 - distance, 0.0)
+            result[i + 1] -= width * (outer * outer - 3.0 * inner * inner) * (1.0 / 24.0)
+    return out
+
+
 @kernel
 def _soft_step(value: float, width: float) -> float:
     """The slope of `soft_max`."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from uslv_dist.arrays import Floats
 from uslv_dist.chain.grid import Grid
-from uslv_dist.chain.smoothing import positive_part, step
+from uslv_dist.chain.smoothing import positive_part, sharp_positive_part, step
 from uslv_dist.contracts.amounts import Amount, Exp, IsPositive, Leaf, Linear, Log, PositivePart, Product, Quotient
 
 Read = Callable[[Leaf], Floats]
@@ -16,7 +16,10 @@ _LEAST = 1e-300
 
 
 def evaluate(amount: Amount, read: Read, grid: Grid | None = None) -> Floats:
-    """If the last dimension runs over the nodes of a `grid`, kinks and steps are smoothed over its cells."""
+    """If the last dimension runs over the nodes of a `grid`, kinks and steps are smoothed over its cells.
+
+    A first dimension of four runs over the values of a reference.
+    """
     match amount:
         case Linear(constant, terms):
             total = np.asarray(constant, float)
@@ -25,7 +28,10 @@ def evaluate(amount: Amount, read: Read, grid: Grid | None = None) -> Floats:
             return total
         case PositivePart(inner):
             values = evaluate(inner, read, grid)
-            return positive_part(values, grid) if grid and _varies(values, grid) else np.maximum(values, 0.0)
+            if not (grid and _varies(values, grid)):
+                return np.maximum(values, 0.0)
+            has_references = values.ndim == 4 and len(values) > 1
+            return (sharp_positive_part if has_references else positive_part)(values, grid)
         case IsPositive(inner):
             return share_positive(evaluate(inner, read, grid), grid)
         case Product(first, second):

@@ -1,6 +1,6 @@
 """A spot asset's Black vols, by expiry and strike."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +16,9 @@ _INSTANT = 1e-6
 """Years. An option that has expired is read as if it had this long to go, so that it still has a vol."""
 _LEAST_PACE = 1e-3
 """Variance accrues at no less than this share of its average rate. Between strikes, repaired smiles can still cross."""
+
+Loading = Callable[[Floats], Floats]
+"""For a commodity: how much the future under an option moves with the driver, by that option's expiry."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,14 @@ class Smiles:
         strikes = np.concatenate(log_strikes)
         return cls(np.array(expiries), offsets, strikes, every_vol, every_vol, tolerances, anchors, ("",) * count)
 
+    def between(self, first: int, stop: int) -> "Smiles":
+        """Some of the smiles, by their places."""
+        rows, offsets = slice(self.offsets[first], self.offsets[stop]), self.offsets[first : stop + 1]
+        by_quote = self.log_strikes[rows], self.vols[rows], self.quoted_vols[rows], self.tolerances[rows]
+        return Smiles(
+            self.expiries[first:stop], offsets - offsets[0], *by_quote, self.anchors[rows], self.repairs[rows]
+        )
+
     @cached_property
     def times(self) -> Floats:
         return self.expiries[owners(self.offsets)]
@@ -53,34 +64,38 @@ class Smiles:
     def _table(self) -> tuple[Ints, Floats, Floats, Floats]:
         return (self.offsets, self.log_strikes, self.vols, spline_slopes(self.offsets, self.log_strikes, self.vols))
 
-    def vol(self, time: Floats, log_strike: Floats) -> Floats:
-        """Cubic in log strike, linear in total variance between expiries, and flat in time outside them."""
-        expiries = self.expiries
+    def vol(self, time: Floats, log_strike: Floats, loading: Loading = np.ones_like) -> Floats:
+        """Cubic in log strike, linear in total variance between expiries, and flat in time outside them.
+
+        A smile on another future is first stretched by the ratio of the two futures' loadings.
+        """
+        expiries, own_loading = self.expiries, loading(time)
         time = np.clip(time, expiries[0], expiries[-1])
         late = np.searchsorted(expiries, time)
         early, one = np.maximum(late - 1, 0), np.ones((len(time), 1))
         share = (time - expiries[early]) / np.maximum(expiries[late] - expiries[early], 1e-12)
         variance = np.zeros(len(time))
         for row, weight in ((early, 1 - share), (late, share)):
-            vol = blend_rows(self._table, row[:, None].copy(), one, log_strike, _WING_REACH)
+            stretch = own_loading / loading(expiries)[row]
+            vol = blend_rows(self._table, row[:, None].copy(), one, log_strike / stretch, _WING_REACH)
             floor = 0.5 * np.minimum.reduceat(self.vols, self.offsets[:-1])[row]
-            variance += weight * np.maximum(vol, floor) ** 2 * expiries[row]
+            variance += weight * (stretch * np.maximum(vol, floor)) ** 2 * expiries[row]
         return np.sqrt(variance / time)
 
-    def vol_after(self, elapsed: float, time: Floats, log_strike: Floats) -> Floats:
+    def vol_after(self, elapsed: float, time: Floats, log_strike: Floats, loading: Loading = np.ones_like) -> Floats:
         """The vol from `elapsed` to `time`, in years from today. Variance stays on its dates, and so does an event.
 
         With w(t) the total variance at the money, a smile keeps the share 1 − w(elapsed)/w(time) of its own. One share
         for all strikes keeps the smile's shape, and so makes no butterfly or calendar arbitrage.
         """
-        vol = self.vol(time, log_strike)
+        vol = self.vol(time, log_strike, loading)
         if not elapsed:
             return vol
         time = np.maximum(time, elapsed + _INSTANT)
-        variance_gone, variance = self._central_variance(np.array([elapsed])), self._central_variance(time)
+        variance_gone, variance = (self._driver_variance(one, loading) for one in (np.array([elapsed]), time))
         share_of_time_left = 1 - elapsed / time
         share_of_variance_left = np.maximum(1 - variance_gone / variance, _LEAST_PACE * share_of_time_left)
         return np.asarray(vol * np.sqrt(share_of_variance_left / share_of_time_left))
 
-    def _central_variance(self, time: Floats) -> Floats:
-        return self.vol(time, np.zeros(len(time))) ** 2 * time
+    def _driver_variance(self, time: Floats, loading: Loading) -> Floats:
+        return (self.vol(time, np.zeros(len(time)), loading) / loading(time)) ** 2 * time

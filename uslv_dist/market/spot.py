@@ -11,6 +11,7 @@ from uslv_dist.arrays import DAYS_PER_YEAR, Floats, Ints
 from uslv_dist.errors import ModelError
 from uslv_dist.market.american_adjusters import AmericanAdjusters
 from uslv_dist.market.calendars import Tenor, When, adjust, day_of
+from uslv_dist.market.commodity_loadings import contracts_of
 from uslv_dist.market.curve import Curve
 from uslv_dist.market.delivery import Delivery
 from uslv_dist.market.formulas import implied_deviation, time_value
@@ -54,7 +55,7 @@ class SpotMarket:
     as_of: datetime.date
     kind: Literal["equity", "fx", "commodity"]
     spot: float
-    """For a commodity, the first future."""
+    """For a commodity, the first future that is above zero."""
     curve: Curve
     carry: Curve
     """Discounts at the dividend yield or the foreign rate."""
@@ -76,6 +77,8 @@ class SpotMarket:
     """Past prices, by days from the valuation date."""
     loadings: Floats = field(default_factory=lambda: np.zeros(0))
     """For a commodity, by future: h in F(t,T) = F(0,T)·(1 + h(T)·x). With none, it is 1 for all."""
+    samuelson: float | None = None
+    """The job's, for the loadings that are fitted while the market is read."""
 
     elapsed: float = 0.0
     vol_moves: tuple[Move, ...] = ()
@@ -90,6 +93,16 @@ class SpotMarket:
     def ex_dates(self) -> Floats:
         """The times at which the price drops by a cash dividend."""
         return self.event_times if self.kind == "equity" else np.zeros(0)
+
+    @property
+    def has_futures(self) -> bool:
+        return self.kind == "commodity" and len(self.event_times) > 0
+
+    def loading(self, contract: Floats) -> Floats:
+        """Of the first future to expire on or after each of these times."""
+        if not len(self.loadings):
+            return np.ones(len(contract))
+        return self.loadings[contracts_of(contract, self.event_times)]
 
     def discount(self, time: ArrayLike) -> Floats:
         return self.curve.discount(np.maximum(time, self.elapsed)) / self.curve.discount(self.elapsed)
@@ -126,9 +139,9 @@ class SpotMarket:
         A commodity option is on the first future to expire on or after its own `expiry`.
         """
         t = np.asarray(time, dtype=float)
-        if self.kind == "commodity" and len(self.event_times):
-            contract = np.searchsorted(self.event_times, t if expiry is None else expiry)
-            price = self.spot * self.event_amounts[np.minimum(contract, len(self.event_times) - 1)]
+        if self.has_futures:
+            contract = contracts_of(t if expiry is None else np.asarray(expiry), self.event_times)
+            price = self.spot * self.event_amounts[contract]
             return price + np.zeros(t.shape), np.zeros(t.shape)
         growth = 1.0 if self.kind == "commodity" else self.growth_to(self.settlement(t))
         if not len(self.event_times):
@@ -147,7 +160,7 @@ class SpotMarket:
         if self.smiles_from is not None:
             (risky, cash), (old_risky, old_cash) = self.levels(time), self.smiles_from.levels(time)
             log_strike = np.log(np.maximum((risky * np.exp(log_strike) + cash - old_cash) / old_risky, 1e-12))
-        vol = self.smiles.vol_after(self.elapsed, time, log_strike)
+        vol = self.smiles.vol_after(self.elapsed, time, log_strike, self.loading)
         return moved_vols(vol, self.vol_moves, time - self.elapsed, 0.0)
 
     def _flat_vol_of_driver(self, flat_vol: float, time: Floats, log_strike: Floats) -> Floats:

@@ -85,13 +85,7 @@ class Deflator:
         times = starts if monotone else np.union1d(starts, np.linspace(0, self.horizon, _CHECKED_DATES))
         safe = 1 + self.loadings(times) @ grid.nodes > (0.0 if monotone else 0.02)
         safe = np.logical_and.accumulate(safe[::-1])[::-1][np.searchsorted(times, starts)]
-        safe = safe.reshape(-1, *grid.shape)
-        for axis in range(1, safe.ndim):
-            view, eroded = np.moveaxis(safe, axis, 0), safe.copy()
-            np.moveaxis(eroded, axis, 0)[1:] &= view[:-1]
-            np.moveaxis(eroded, axis, 0)[:-1] &= view[1:]
-            safe = eroded
-        return np.asarray(safe.reshape(len(starts), -1))
+        return grid.eroded(safe)
 
     def easing(self, grid: Grid, starts: Floats) -> Floats | float:
         """(interval, node): what slows the lowest live node to a stop as the node below it nears the bound −1/h.

@@ -245,6 +245,8 @@ class ModelSettings(BaseModel):
             second = _SECOND_FACTOR if self.rate_correlation is None else ("rate_correlation",)
             curve = ["mean_reversion", *(second if self.curve_factors == 2 else ())]
             names.extend(n for n in curve if self.loading == "horizon" or not n.endswith("reversion"))
+        elif self.curve_factors == 2 and self.rate_correlation is None:  # a commodity's
+            names.extend(_SECOND_FACTOR)
         return tuple(names)
 
     def describe(self) -> str:

@@ -13,6 +13,8 @@ from uslv_dist.contracts.quoted import Vanilla, VanillaTable
 from uslv_dist.market.formulas import time_value
 from uslv_dist.market.records import QuoteRecord
 from uslv_dist.market.spot import SpotMarket
+from uslv_dist.models.futures_curve import price_on_drivers
+from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.pricing.nearby_quotes import doubts_near
 from uslv_dist.pricing.options import Options, option_values
@@ -103,15 +105,15 @@ def formula_values(table: VanillaTable, market: SpotMarket) -> Floats:
 
 
 def chain_values(table: VanillaTable, market: SpotMarket, state: State) -> Floats:
-    at_expiry = exercises(table, market, np.ones(len(table), np.int64), table.expiry)
+    at_expiry = exercises(table, market, state.settings, np.ones(len(table), np.int64), table.expiry)
     return table.units * option_values(state.dynamics, at_expiry)
 
 
-def exercises(table: VanillaTable, market: SpotMarket, counts: Ints, times: Floats) -> Options:
+def exercises(table: VanillaTable, market: SpotMarket, settings: ModelSettings, counts: Ints, times: Floats) -> Options:
     """One unit of each option's payoff, deflated, if it is taken at each of its `counts` among `times`."""
     offsets = offsets_of(counts)
     option = owners(offsets)
-    risky, cash = market.levels(times, table.expiry[option])
+    forwards, slopes = price_on_drivers(market, settings, times, table.expiry[option])
     scale = table.sign[option] * market.payoff_discount(times)
-    constant, slope = scale * (risky + cash - table.strike[option]), scale * risky
-    return Options(offsets, times - market.elapsed, constant, slope[:, None])
+    constant = scale * (forwards - table.strike[option])
+    return Options(offsets, times - market.elapsed, constant, scale[:, None] * slopes)

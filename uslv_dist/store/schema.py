@@ -59,7 +59,7 @@ RECORDS = (
         "spot market",
         SpotMarket,
         "name currency as_of kind spot curve carry smiles foreign event_times event_amounts records par_links delivery"
-        " flat_vol american_adjusters fixing_days fixings loadings",
+        " flat_vol american_adjusters fixing_days fixings loadings samuelson",
     ),
     Record(
         "conventions",

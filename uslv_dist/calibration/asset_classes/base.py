@@ -73,8 +73,8 @@ class AssetClass(ABC, Generic[AnyMarket]):
     name: ClassVar[str]
     quote_kind: ClassVar[str]
 
-    def objection_to(self, settings: ModelSettings) -> str:
-        """Why such a model cannot serve this class, or nothing."""
+    def objection_to(self, market: AnyMarket, settings: ModelSettings) -> str:
+        """Why such a model cannot serve this market, or nothing."""
         return ""
 
     @abstractmethod

@@ -108,7 +108,7 @@ class Resolver:
 
     def objection_to(self, name: str, model: str) -> str | None:
         """Why a market cannot have this model, if it cannot."""
-        return asset_class_of(self._markets[name]).objection_to(self._models[model])
+        return asset_class_of(self._markets[name]).objection_to(self._markets[name], self._models[model])
 
     def _check_part(self, product: Product[Any], part: Part, name: str, model: str) -> None:
         market = self._markets[name]

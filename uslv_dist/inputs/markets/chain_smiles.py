@@ -7,7 +7,8 @@ import numpy as np
 
 from uslv_dist.arrays import Floats, offsets_of
 from uslv_dist.inputs.findings import Findings, refuse
-from uslv_dist.inputs.markets.far_quotes import anchors_of, continues_smile, is_far, repaired_near
+from uslv_dist.inputs.markets.contract_smiles import repaired_by_contract, with_loadings
+from uslv_dist.inputs.markets.far_quotes import anchors_of, continues_smile, is_far
 from uslv_dist.inputs.markets.option_quotes import Chain, OptionQuote
 from uslv_dist.inputs.markets.strike_samples import StrikeSamples
 from uslv_dist.limits import MAX_YEARS
@@ -19,6 +20,7 @@ from uslv_dist.market.spot import FIRM, Smiles, SpotMarket
 
 _AMERICAN_PASSES = 4
 _TOO_FAR = f"more than {MAX_DEVIATIONS:g} standard deviations from the money"
+_NO_PRICE = "its future is at or below zero"
 _SAME_STRIKE_DIGITS = 8
 """A strike that is given outright and as a ratio is one strike, though the two differ by rounding."""
 
@@ -162,6 +164,14 @@ def with_smiles(
     for time, group in _by_expiry(quotes).items():
         strikes = np.array([strike_of(market, quote) for quote in group])
         live = 0 < time <= MAX_YEARS
+        if market.has_futures and market.levels(time)[0] <= 0:
+            records += [
+                QuoteRecord(
+                    "option", time, None, float(strike), quote.vol, None, "dropped", f"row {quote.row}: {_NO_PRICE}"
+                )
+                for quote, strike in zip(group, strikes, strict=True)
+            ]
+            continue
         risky, cash = map(float, market.levels(time if live else 0.0))
         vols, tolerances = _vols(market, time, group, strikes) if live else np.full((2, len(group)), np.nan)
         outside = {
@@ -203,8 +213,8 @@ def with_smiles(
     )
     log_strikes, vols, tolerances = np.concatenate(rows).T.copy()
     offsets = offsets_of([len(row) for row in rows])
-    smiles = repaired_near(
-        Smiles(np.array(expiries), offsets, log_strikes, vols, vols, tolerances, anchors, ("",) * len(vols))
+    smiles = repaired_by_contract(
+        Smiles(np.array(expiries), offsets, log_strikes, vols, vols, tolerances, anchors, ("",) * len(vols)), market
     )
     tallies = {
         "in-the-money quotes serve only for parity; their out-of-the-money twins are fitted": twins,
@@ -218,7 +228,7 @@ def with_smiles(
     for what, count in tallies.items():
         if count:
             findings.note(f"{count} {what}", file)
-    return replace(market, smiles=smiles, records=tuple(records))
+    return with_loadings(replace(market, smiles=smiles, records=tuple(records)), file, findings)
 
 
 def _objection(quote: OptionQuote, live: bool, log_strike: float, vol: float) -> str:

@@ -21,12 +21,13 @@ def with_flat_vol(market: SpotMarket, vol: float) -> SpotMarket:
 
     While cash dividends are to come, Z is only part of the price, and so needs a higher vol and a skew. One Black vol
     then holds a little arbitrage: over an ex-date, and at strikes near the dividends' own worth. The model is fitted
-    at expiries and strikes that keep clear of it.
+    at expiries and strikes that keep clear of it. With a `samuelson`, it is the vol to each future's own expiry.
     """
     if not len(market.ex_dates):
-        log_strikes = [_DEVIATIONS * vol * np.sqrt(time) for time in _EXPIRIES]
-        vols = [np.full(len(_DEVIATIONS), vol)] * len(_EXPIRIES)
-        return replace(market, smiles=Smiles.firm(_EXPIRIES, log_strikes, vols))
+        times = (market.event_times[market.event_times > 0].tolist() if market.samuelson else []) or _EXPIRIES
+        log_strikes = [_DEVIATIONS * vol * np.sqrt(time) for time in times]
+        vols = [np.full(len(_DEVIATIONS), vol)] * len(times)
+        return replace(market, smiles=Smiles.firm(times, log_strikes, vols))
 
     market = replace(market, flat_vol=vol)
     eve_of_first_dividend = (round(float(market.ex_dates[0]) * DAYS_PER_YEAR) - 1) / DAYS_PER_YEAR

@@ -39,7 +39,7 @@ _SMALL_CHANGE = re.compile(r"\b(cents?|pence|gbx|usx|usc)\b|¢|%|percent|\bbps?\
 def read_futures(files: Files, source: Source, name: str, currency: str | None) -> dict[float, float]:
     table, time, value = _priced_table(files, source, "futures", *_FUTURES)
     _keep_asset(table, _ASSETS, name)
-    return _positive_values(table, time, value, currency)
+    return _values(table, time, value, currency, must_be_positive=False)
 
 
 def read_dividends(files: Files, source: Source, market: SpotMarket) -> dict[float, float]:
@@ -49,7 +49,7 @@ def read_dividends(files: Files, source: Source, market: SpotMarket) -> dict[flo
         for row in table:
             if _NOT_CASH.search(header_key(row.cell(column))) and years_to(row, row.span(time)) > 0:
                 raise contradiction(row, column, "is not a cash amount", "Give its worth in cash, delete the row")
-    return _positive_values(table, time, value, market.currency)
+    return _values(table, time, value, market.currency, must_be_positive=True)
 
 
 def read_points(files: Files, source: Source, market: SpotMarket, delivery: Delivery) -> dict[float, float]:
@@ -130,14 +130,14 @@ def _keep_named(table: Table, column: str, name: str) -> None:
     qualifiers.keep_rows(table, column, is_ours, name)
 
 
-def _positive_values(table: Table, time: str, value: str, currency: str | None) -> dict[float, float]:
+def _values(table: Table, time: str, value: str, currency: str | None, must_be_positive: bool) -> dict[float, float]:
     """A row in another currency is refused and not left out, since it is still a payment or a price of this asset."""
     rows = _rows_of_the_day(table, time)
     in_currency, unit = first_of(table, qualifiers.CURRENCY_COLUMNS), first_of(table, qualifiers.UNIT_COLUMNS)
     qualifiers.refuse_adjustments(table, [time, value, "spread"])
 
     def value_of(row: Row) -> float:
-        if row.plain(value) <= 0:
+        if must_be_positive and row.plain(value) <= 0:
             raise row.error(f"{value} must be positive", "Correct the row")
         if years_to(row, row.span(time)) < 0:
             return row.plain(value)

@@ -55,8 +55,8 @@ class ForwardReader:
             prices = read_futures(self.files, self.spec.futures, self.name, self.spec.currency)
         elif self.ore and self.spec.kind == "commodity":
             prices = self.ore.futures()
-        if any(price <= 0 for price in prices.values()):
-            raise self._refuse("has a future at or below zero", "The model needs positive prices")
+        if count := sum(price <= 0 for time, price in prices.items() if time >= 0):
+            self._note(f"has {count} futures at or below zero; they are taken as prices, and options on them fail")
         if expired := sum(time < 0 for time in prices):
             self._note(f"does not use {expired} futures that have expired")
         return {time: price for time, price in prices.items() if time >= 0}

@@ -16,6 +16,7 @@ from uslv_dist.inputs.markets.chain_smiles import (
     with_forwards,
     with_smiles,
 )
+from uslv_dist.inputs.markets.contract_smiles import with_loadings
 from uslv_dist.inputs.markets.flat_vol import with_flat_vol
 from uslv_dist.inputs.markets.option_quotes import Chain
 from uslv_dist.inputs.markets.ore import read_ore
@@ -34,7 +35,7 @@ from uslv_dist.market.spot import ParLink, SpotMarket
 _ONLY = {
     "equity": ("dividend_yield", "dividends"),
     "fx": ("foreign_currency", "foreign_rate", "forward_points", "pip", "spot_lag", "calendar"),
-    "commodity": ("futures", "expiry_lag"),
+    "commodity": ("futures", "expiry_lag", "samuelson"),
 }
 _DOLLARS = ("USD", "USDC", "USDT")
 
@@ -106,7 +107,8 @@ class SpotReader:
             self.ore.report_unused(self.name, findings)
 
         if spec.vol is not None:
-            return with_flat_vol(market, spec.vol)
+            flat = with_flat_vol(market, spec.vol)
+            return with_loadings(flat, self.job_file, findings) if spec.samuelson else flat
         from_deltas, dropped = options.delta_quotes(market, spec, findings)
         if not (quotes or from_deltas or spec.options):
             return market
@@ -155,10 +157,12 @@ class SpotReader:
             par_links=tuple(ParLink(role, m.name, m.curve, m.par) for role, m in linked.items() if m and m.par),
             delivery=self._delivery() if spec.kind == "fx" else None,
         )
+        if not futures and spec.samuelson is not None:
+            raise self._refuse("has samuelson, and no futures", "Give them, or remove it")
         if not futures:
             return market
         times, prices = np.array(sorted(futures.items())).T.copy()
-        return replace(market, event_times=times, event_amounts=prices / spot)
+        return replace(market, event_times=times, event_amounts=prices / spot, samuelson=spec.samuelson)
 
     def _with_given_forwards(self, market: SpotMarket, chain: Chain) -> SpotMarket | None:
         """None if nothing gives them outright."""
@@ -176,7 +180,7 @@ class SpotReader:
         if futures:
             if self.spec.spot is not None:
                 self._note("takes its prices from its futures; spot is not used")
-            return futures[min(futures)]
+            return next((price for _, price in sorted(futures.items()) if price > 0), 1.0)
         spot = self.spec.spot or chain.spot or (self.ore and self.ore.spot(self.files.findings))
         if not spot and chain.futures:
             spot = chain.futures[min(chain.futures)]

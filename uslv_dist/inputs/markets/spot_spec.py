@@ -31,6 +31,7 @@ class SpotSpec(Section):
     fixings: Source | None = None
     futures: Source | None = None
     expiry_lag: int = Field(3, ge=0, le=30)
+    samuelson: float | None = Field(None, ge=0, le=5)
     options: Annotated[list[Source], BeforeValidator(listed)] | None = None
     root: Annotated[list[Code], BeforeValidator(listed)] | None = None
     vol: float | None = Field(None, gt=0, le=5)

@@ -9,6 +9,7 @@ from uslv_dist.arrays import Floats
 from uslv_dist.contracts.programme import Programme
 from uslv_dist.market.formulas import time_value
 from uslv_dist.market.spot import SpotMarket
+from uslv_dist.models.futures_curve import loadings_of
 from uslv_dist.pricing import spot
 from uslv_dist.pricing.scenario import Scenario
 
@@ -23,7 +24,9 @@ def gap_to_market(programme: Programme, scenario: Scenario[SpotMarket]) -> float
     dynamics = spot.from_now(scenario.fitted_state, market).dynamics
     for weight, time, paid_at in programme.log_contracts:
         if time > market.elapsed:
-            on_chain = -2 * dynamics.law_at(time - market.elapsed) @ np.log1p(dynamics.grid.axes[0])
+            (loading,) = loadings_of(market, scenario.fitted_state.settings, np.array([time]))
+            logs = np.log(np.maximum(1 + loading @ dynamics.grid.nodes, 1e-6))
+            on_chain = -2 * dynamics.law_at(time - market.elapsed) @ logs
             gap += weight * float(market.payoff_discount(paid_at)) * (_by_strike(market, time)[1].sum() - on_chain)
     return gap
 

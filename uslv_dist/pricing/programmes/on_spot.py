@@ -5,8 +5,10 @@ import numpy as np
 from uslv_dist.arrays import Bools, Floats
 from uslv_dist.calibration.asset_classes import asset_class_of
 from uslv_dist.calibration.state import State
+from uslv_dist.contracts.events import ContinuousTrigger, Reset
 from uslv_dist.contracts.programme import Programme, ProgrammeTable
 from uslv_dist.market.spot import SpotMarket
+from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing import spot
 from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.pricing.pricer import Pricer
@@ -23,6 +25,11 @@ def _rollback(market: SpotMarket, state: State) -> Rollback:
 
 class SpotProgrammePricer(Pricer[ProgrammeTable, SpotMarket]):
     part, table, asset_class = Programme, ProgrammeTable, SpotMarket.asset_class
+
+    def objection_to(self, part: Programme, settings: ModelSettings) -> str:
+        if settings.curve_factors == 2 and any(isinstance(one, ContinuousTrigger | Reset) for one in part.events):
+            return "a continuous barrier, or a strike that is set later, needs one curve factor; name another model"
+        return ""
 
     def values(self, table: ProgrammeTable, scenario: Scenario[SpotMarket]) -> Floats:
         market, state = scenario.market, spot.from_now(scenario.state, scenario.market)

@@ -6,8 +6,10 @@ from math import isfinite
 import numpy as np
 
 from uslv_dist.arrays import Floats
-from uslv_dist.contracts.amounts import Price
-from uslv_dist.contracts.events import ContinuousTrigger, Reset, Trigger
+from uslv_dist.calibration.asset_classes import asset_class_of
+from uslv_dist.calibration.state import State
+from uslv_dist.contracts.amounts import Linear, PositivePart, Price, within
+from uslv_dist.contracts.events import ContinuousTrigger, Pay, Reset, Trigger
 from uslv_dist.contracts.programme import Programme, ProgrammeTable
 from uslv_dist.contracts.quoted import VanillaTable
 from uslv_dist.market.spot import SpotMarket
@@ -20,6 +22,9 @@ _SPREAD = 0.005
 """Of the strike: half the width of the call spread that stands for a digital."""
 _MOST_UNQUOTED = 0.02
 _FEWEST_NODES_BETWEEN = 12
+_NOTABLE_MISS = 0.015
+_ROUGH, _TOO_ROUGH = 0.6, 1.6
+"""As `_coarseness` measures it. An option at the money is then wrong by about 1%, and by about 15%."""
 _FLAT = 0.01
 """Quotes whose vols are all within this of each other have no smile to speak of."""
 
@@ -38,11 +43,25 @@ def assess_on_spot(table: ProgrammeTable, today: Scenario[SpotMarket]) -> Assess
         return spot.chain_values(calls, today.market, today.state) - quoted
 
     digital_gaps = (call_gaps(strikes * (1 - _SPREAD)) - call_gaps(strikes * (1 + _SPREAD))) / (2 * _SPREAD * strikes)
+    forwards = np.add(*today.market.levels(expiries))
+    at_the_money = VanillaTable(np.ones(len(strikes)), np.ones(len(strikes)), forwards, expiries)
+    misses = call_gaps(strikes) / np.maximum(spot.formula_values(at_the_money, today.market), 1e-4 * forwards)
     calls = np.array([1.0 if one.european else one.calls for one in programmes])
     assessment = Assessment(np.abs(table.units * np.where(calls, calls * call_gaps(strikes), digital_gaps)))
     for part, programme in enumerate(programmes):
         for warning in _doubts(programme, today):
             assessment.warn(part, warning)
+        coarseness = _coarseness(programme, today.state)
+        if coarseness > _ROUGH:
+            remedy = f"set nodes to {today.state.design.grid.size * coarseness / _ROUGH:.0f} or more"
+            account = f"the grid's cells are {coarseness:.1f} times the price's move in one of its periods; {remedy}"
+            assessment.warn(part, account)
+            if coarseness > _TOO_ROUGH:
+                assessment.failures[part] = account
+        if not (programme.european or programme.log_contracts) and abs(misses[part]) > _NOTABLE_MISS:
+            assessment.warn(
+                part, f"the chain misses a European at its strike and expiry by {misses[part]:+.1%} of one at the money"
+            )
 
     quoted_times = today.state.quotes.times
     points = [
@@ -54,6 +73,17 @@ def assess_on_spot(table: ProgrammeTable, today: Scenario[SpotMarket]) -> Assess
     parts, times, levels = map(np.array, zip(*points, strict=True))
     spot.warn_of_quotes(assessment, today.quote_records, parts, times, levels)
     return assessment
+
+
+def _coarseness(programme: Programme, state: State) -> float:
+    """For a kink that is set by a reset: the mean cell over the mean move until the next event, at the last reset."""
+    resets = [event.time for event in programme.events if isinstance(event, Reset) and event.time > 0]
+    later = [event for event in programme.events if isinstance(event, Pay) and resets and event.time > resets[-1]]
+    if not (later and any(isinstance(one, PositivePart) for one in within(later[0].amount))):
+        return 0.0
+    dynamics, years = state.dynamics, float(np.median(np.diff([*resets, later[0].time])))
+    law, speeds = dynamics.law_at(resets[-1]), dynamics.speeds[dynamics.interval_of(later[0].time), 0]
+    return float(law @ dynamics.grid.cells[0] / (law @ np.sqrt(speeds * years)))
 
 
 def _barriers(programme: Programme) -> list[float]:
@@ -73,10 +103,20 @@ def _doubts(programme: Programme, today: Scenario[SpotMarket]) -> Iterator[str]:
         yield f"{share:.0%} of its variance comes from strikes beyond the quotes, where the smile is extrapolated"
     for watch in programme.events:
         if isinstance(watch, ContinuousTrigger) and watch.other_level is not None:
-            risky, cash = market.levels(0.0, watch.observable.contract)
-            low, high = np.searchsorted(state.design.grid.axes[0], (np.array(watch.corridor) - cash) / risky - 1)
+            observer, corridor = asset_class_of(market).observer(market, state), np.array(watch.corridor)[:, None]
+            levels = observer.driver_at(watch.observable, corridor, np.zeros(1))[:, 0]
+            low, high = np.searchsorted(state.design.grid.axes[0], levels)
             if high - low < _FEWEST_NODES_BETWEEN:
                 yield f"only {high - low} nodes lie between its barriers, so its value is rough; raise nodes"
+    if state.settings.curve_factors == 1 and _is_on_a_spread(programme):
+        yield "one curve factor moves its two futures together, which understates it; try curve_factors = 2"
     has_resets = any(isinstance(event, Reset) for event in programme.events)
     if has_resets and state.settings.flavour == "lv" and np.ptp(state.quotes.vol) > _FLAT:
         yield "it hangs on the forward smile, which local vol flattens; set it beside a model with stochastic vol"
+
+
+def _is_on_a_spread(programme: Programme) -> bool:
+    match programme.events:
+        case (Pay(amount=PositivePart(Linear(terms=((weight, Price()), (other_weight, Price()))))),):
+            return weight * other_weight < 0
+    return False

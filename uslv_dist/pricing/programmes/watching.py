@@ -38,5 +38,7 @@ def _steps(
 ) -> Floats:
     """Years from now. They are closest at both ends of the watch, where values change fastest."""
     angles = np.linspace(0, np.pi, _STEPS_A_ROOT_YEAR * int(np.ceil(np.sqrt(watch.last))) + 1)
-    times = np.concatenate([(watch.last - now) * (1 - np.cos(angles)) / 2, dynamics.starts, observer.jump_times - now])
+    spread = (watch.last - now) * (1 - np.cos(angles)) / 2
+    first_instants = spread[1] / np.array([4, 32])  # so that a level beside the spot is where it is today
+    times = np.concatenate([spread, first_instants, dynamics.starts, observer.jump_times - now])
     return np.union1d([start, end], times[(times > start) & (times < end)])

@@ -53,6 +53,8 @@ class Asian(WithFixings):
             raise TradeError("the strike must be positive")
         times, (_, expiry) = self.fixing_times(context, from_start=True), self.span(context)
         weight, forwards = 1 / len(times), np.add(*context.market.levels(np.maximum(times, 0.0)))
+        if forwards.min() <= 0 <= times[-1]:
+            raise TradeError("it is an option on a future that is at or below zero, which the model cannot move")
         expected = np.log(forwards) if self.averaging else forwards
         sums = [
             total((1.0, REMEMBERED), (weight, self._term(time, expiry, context)), plus=-weight * term)

@@ -42,13 +42,20 @@ class SpotProduct(Product[SpotMarket]):
 
 def check_contract(expiry: float, context: SpotContext) -> None:
     market = context.market
-    if market.kind == "commodity" and len(market.event_times) and expiry > market.event_times[-1]:
+    if market.has_futures and expiry > market.event_times[-1]:
         context.warn("expires after the last future; that future's price is used")
+    if market.has_futures and price_today(expiry, context) == 0:
+        context.warn("its future's price is exactly zero, which may stand for a missing one")
 
 
-def check_reach(expiry: float, context: SpotContext, on_chain: bool) -> None:
-    """Fail an option whose market has no vols for its expiry, and warn one that is past the quotes."""
+def check_reach(expiry: float, context: SpotContext, on_chain: bool, contract: float | None = None) -> None:
+    """Fail an option whose market has no vols for its expiry, and warn one that is past the quotes.
+
+    `contract` is the expiry of a future that it is on, if that is not the first after its own.
+    """
     market, smiles = context.market, context.market.smiles
+    if price_today(expiry if contract is None else contract, context) <= 0:
+        raise TradeError("it is an option on a future that is at or below zero, which the model cannot move")
     if smiles is None:
         raise TradeError(f"market {market.name} has no vols; give it options or vol")
     last = float(smiles.expiries[-1])
@@ -57,6 +64,12 @@ def check_reach(expiry: float, context: SpotContext, on_chain: bool) -> None:
     if expiry > last + 4 / DAYS_PER_YEAR:
         context.warn("expires after the last quoted expiry; vols are held flat in time")
     check_contract(expiry, context)
+    if (
+        contract is not None
+        and len(market.loadings)
+        and (market.event_times[market.event_times >= last] < contract).any()
+    ):
+        context.warn("it is on a future after the last with options, which is taken to move as much as that one")
 
 
 def central_vol(time: float, context: SpotContext) -> float:

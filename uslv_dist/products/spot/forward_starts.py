@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
+from scipy.special import ndtri
 
 from uslv_dist.contracts.amounts import REFERENCE, REMEMBERED, Amount, PositivePart, Price, Quotient, bounded, total
 from uslv_dist.contracts.events import Event, Pay, Remember, Reset
@@ -18,9 +19,13 @@ from uslv_dist.products.spot.base import SpotContext, central_vol, check_reach, 
 from uslv_dist.products.spot.fixing_dates import Dated, WithFixings
 from uslv_dist.products.spot.past import fixing_at, seasoned, settle
 
-_KNOTS = 48
-_DEVIATIONS = 6.0
-"""How far a sum of returns is followed, at today's vol. That leaves room for a stress of the vol."""
+_FEWEST_KNOTS, _MOST_KNOTS = 48, 160
+_SPACING = 1.0
+"""Of the knots, in standard deviations of one period's return."""
+_VOL_SCALES, _DEVIATIONS = np.array([0.5, 1.0, 1.5]), 3.5
+"""How far a sum of returns is followed. That leaves room for a smile, and for a stress of the vol."""
+_LARGEST_SHOCK = 0.5
+_NORMALS = ndtri((np.arange(64) + 0.5) / 64)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,33 +86,48 @@ class Cliquet(Sideless[SpotMarket], WithFixings):
         is_summed = self.global_floor is not None or self.global_cap is not None
         so_far = total((1.0, REMEMBERED), (1.0, period_return))
         events: list[Event] = []
+        kept = bounded(so_far, *self._still_open(len(times)))
         for time in times[:-1]:
-            events.append(Remember(time, so_far) if is_summed else Pay(time, period_return, paid_at=expiry))
+            events.append(Remember(time, kept) if is_summed else Pay(time, period_return, paid_at=expiry))
             events.append(Reset(time, Price(expiry)))
         last = bounded(so_far, self.global_floor, self.global_cap) if is_summed else period_return
         return [*events, Pay(times[-1], last, paid_at=expiry)]
 
+    def _still_open(self, periods: int) -> tuple[float | None, float | None]:
+        """The sums beyond which its periods cannot bring it back inside a global bound, so that all pay the same."""
+        low = high = None
+        if self.global_floor is not None and self.local_cap is not None:
+            low = self.global_floor - periods * max(self.local_cap, 0.0)
+        if self.global_cap is not None and self.local_floor is not None:
+            high = self.global_cap - periods * min(self.local_floor, 0.0)
+        return low, high
+
     def _knots(self, so_far: float, dates: list[float], context: SpotContext) -> tuple[float, ...]:
-        """Evenly spaced over the sums that can be reached before the last period, and that a bound can still catch.
+        """Evenly spaced over the sums that are likely before the last period, at half today's vol and at more than it.
 
         The period that has begun may end anywhere, since a scenario can move the spot.
         """
         lengths = np.diff(dates)[np.array(dates[1:]) >= 0]
-        deviation = central_vol(dates[-1], context) * np.sqrt(lengths.sum())
-        least = -np.inf if self.local_floor is None else self.local_floor
+        vols = central_vol(dates[-1], context) * _VOL_SCALES[:, None, None]
+        deviations = vols * np.sqrt(lengths)[:, None]
+        least = -1.0 if self.local_floor is None else self.local_floor
         most = np.inf if self.local_cap is None else self.local_cap
-        count, reach = (
-            max(len(lengths) - 1, 1),
-            _DEVIATIONS * min(deviation, np.sqrt(len(lengths)) * (most - least) / 2),
+        returns = np.clip(np.expm1(deviations * _NORMALS - deviations**2 / 2), least, most)
+        means, spreads = returns.mean(axis=2).cumsum(axis=1), np.sqrt(returns.var(axis=2).cumsum(axis=1))
+        count = max(len(lengths) - 1, 1)
+        lowest, highest = so_far + min(count * least, least), so_far + max(count * most, most)
+        low = max(lowest, so_far + min((means - _DEVIATIONS * spreads).min(), max(least, -_LARGEST_SHOCK)))
+        high = min(highest, so_far + max((means + _DEVIATIONS * spreads).max(), min(most, _LARGEST_SHOCK)))
+        floor, cap = self._still_open(len(dates) - 1)
+        low, high = (
+            low if floor is None else float(np.clip(floor, low, high - 1e-6)),
+            high if cap is None else float(np.clip(cap, low + 2e-6, high)),
         )
-        centre = so_far + count * float(np.clip(0.0, least, most))
-        low = max(so_far + min(count * least, least), min(centre, so_far) - reach - 0.5 * np.isinf(least))
-        high = min(so_far + max(count * most, most), centre + reach + count * min(most, deviation) / 2)
-        if self.global_floor is not None and low < self.global_floor - count * max(most, 0.0) < high:
-            low = self.global_floor - (count + 0.25) * max(most, 0.0)
-        if self.global_cap is not None and low < self.global_cap - count * min(least, 0.0) < high:
-            high = self.global_cap - count * min(least, 0.0) + (high - low) / _KNOTS * 2
-        return tuple(np.linspace(low, max(high, low + 1e-6), _KNOTS).tolist())
+        wanted = (high - low) / max(float(np.sqrt(returns[1].var(axis=1).mean())), 1e-9) / _SPACING
+        if wanted > 2 * _MOST_KNOTS:
+            context.warn("its sum of returns has more periods than its knots can follow closely, so its value is rough")
+        count = int(np.clip(wanted, _FEWEST_KNOTS, _MOST_KNOTS))
+        return tuple(np.linspace(low, max(high, low + 1e-6), count).tolist())
 
     def _check_bounds(self, context: SpotContext) -> None:
         for kind, largest in (("local", 1.0), ("global", 3.0)):
@@ -117,4 +137,4 @@ class Cliquet(Sideless[SpotMarket], WithFixings):
             if floor is not None and cap is not None and floor >= cap:
                 raise TradeError(f"its {kind}_cap is not above its {kind}_floor. Leave a bound that it lacks blank")
             if cap == 0:
-                context.warn(f"its {kind}_cap is zero, so it can only lose; leave that blank if it has no cap")
+                context.warn(f"its {kind}_cap is zero, which is taken as a bound; leave it blank if there is none")

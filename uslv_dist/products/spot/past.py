@@ -12,7 +12,7 @@ from uslv_dist.contracts.linear import Cash
 from uslv_dist.contracts.part import Part
 from uslv_dist.contracts.programme import Programme
 from uslv_dist.market.calendars import iso
-from uslv_dist.products.product import TradeError
+from uslv_dist.products.product import Cashflow, TradeError
 from uslv_dist.products.spot.base import SpotContext, check_reach, price_today, settlement_after
 
 _BEFORE_TODAY = -0.5 / DAYS_PER_YEAR
@@ -33,7 +33,7 @@ def fixing_at(price: Price, time: float, context: SpotContext) -> float:
     if place < len(market.fixing_days) and market.fixing_days[place] == day:
         return float(market.fixings[place])
     if day == 0:
-        return market.spot
+        return price_today(0.0, context)
     raise TradeError(
         f"no {market.name} fixing for {iso(context.today + day)}; add it to the market's fixings, "
         "or give the trade a calendar if that day was a holiday"
@@ -62,7 +62,13 @@ def settle(
     rest = course.rest_of(programme, now)
     if rest is not None:
         check_reach(rest.last_time, context, on_chain=True)
-    return [Cash(amount, time) for time, amount in owed.items()], rest
+        for price in {one for own in rest.observables for one in own} if context.market.has_futures else ():
+            check_reach(rest.last_time, context, on_chain=True, contract=cast(Price, price).contract)
+    payments = [Cash(amount, time) for time, amount in owed.items()]
+    for payment in payments if context.cashflows is not None else ():
+        day = context.today + round(payment.time * DAYS_PER_YEAR)
+        cast(list[Cashflow], context.cashflows).append(Cashflow("fixed", day, day, day, payment))
+    return payments, rest
 
 
 def seasoned(programme: Programme, context: SpotContext, opens_today: bool = False) -> list[Part]:

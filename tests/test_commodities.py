@@ -1,0 +1,213 @@
+"""A commodity's whole curve of futures: against Black's formula, QuantLib and simulation."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import QuantLib as ql
+
+import uslv_dist
+from tests.support import AS_OF, Desk, book_of, day, qdate, repricing_errors, shock, values
+from uslv_dist.market.shock import Shock
+
+RATE = 0.04
+ENDS = np.arange(30, 361, 30)
+PRICES = np.array([3.0, 3.1, 3.6, 4.4, 4.6, 4.1, 3.3, 3.0, 2.9, 2.9, 3.0, 3.1])
+SEASONAL = np.array([0.45, 0.5, 0.7, 0.8, 0.8, 0.4, 0.38, 0.36, 0.35, 0.35, 0.4, 0.5])
+EVERY_DAY = {"calendar": "NONE"}
+
+
+def market_of(vols=None, prices=PRICES, **keys):
+    market = {"kind": "commodity", "currency": "USD", "rate": RATE}
+    market["futures"] = pd.DataFrame({"expiry": [day(n) for n in ENDS.tolist()], "price": prices})
+    if vols is not None:
+        rows = [
+            (day(n), abs(price) * np.exp(z * vol * (n / 365) ** 0.5), vol)
+            for n, price, vol in zip(ENDS.tolist(), prices, vols, strict=True)
+            for z in (-2, -1, 0, 1, 2)
+        ]
+        market["options"] = pd.DataFrame(rows, columns=["expiry", "strike", "black_vol"])
+    return market | keys
+
+
+def job_of(*rows, market, **keys):
+    return {"as_of": AS_OF, "book": book_of(rows, underlying="NG", notional=1), "market": {"NG": market}, **keys}
+
+
+def black(side, strike, forward, variance, days):
+    return ql.blackFormula(side, float(strike), float(forward), float(variance) ** 0.5, np.exp(-RATE * days / 365))
+
+
+def samuelson_variance(vol, kappa, end, time):
+    """Of the future that ends then, up to a time, if `vol` is its vol over its whole life."""
+    return vol**2 * end * np.expm1(2 * kappa * time) / np.expm1(2 * kappa * end)
+
+
+@pytest.mark.parametrize("model", [{}, {"flavour": "ar", "vol_states": 3}, {"flavour": "itc", "gamma_nu": 0.005}])
+def test_vols_that_halve_between_contracts_reprice_on_the_chain(model):
+    cases = [
+        (n, price * ratio, price, vol)
+        for n, price, vol in zip(ENDS.tolist(), PRICES, SEASONAL, strict=True)
+        for ratio in (1, 1.1)
+    ]
+    rows = [{"product": "european", "side": "call", "strike": strike, "expiry": day(n)} for n, strike, _, _ in cases]
+    desk = Desk(job_of(*rows, market=market_of(SEASONAL), model=model | {"europeans": "model"}))
+    expected = [black(1, strike, price, vol**2 * n / 365, n) for n, strike, price, vol in cases]
+    assert desk.values() == pytest.approx(expected, rel=3e-3)
+    assert not any(desk.market.smiles.repairs)
+    assert np.median(repricing_errors(desk.state)) < 1e-5
+
+
+def test_samuelsons_effect_is_found_from_the_quotes():
+    times = ENDS / 365
+    vols = 0.5 * np.sqrt(-np.expm1(-1.6 * times) / (1.6 * times))
+    row = {"product": "european", "side": "call", "strike": 3.1, "expiry": day(360)}
+    desk = Desk(job_of(row, market=market_of(vols)))
+    assert desk.market.loadings == pytest.approx(np.exp(0.8 * (times[-1] - times)), rel=2e-3)
+
+    # A far future loses only its own small share of the days that pass.
+    left = vols[-1] ** 2 * times[-1] - samuelson_variance(vols[-1], 0.8, times[-1], 30 / 365)
+    assert desk.values(Shock(days=30))[0] == pytest.approx(black(1, 3.1, 3.1, left, 330), rel=1e-3)
+
+
+def test_no_path_takes_a_living_future_below_zero():
+    desk = Desk(
+        job_of({"product": "american", "side": "put", "strike": 3, "expiry": day(360)}, market=market_of(SEASONAL))
+    )
+    for contract, end in enumerate(ENDS / 365):
+        reached = desk.state.design.grid.axes[0][desk.state.dynamics.law_at(end) > 1e-12]
+        assert 1 + desk.market.loadings[contract:].max() * reached.min() > 0
+
+
+def test_a_swap_is_its_futures_and_its_fixings():
+    fixings = pd.DataFrame({"date": [day(n) for n in range(-40, 0)], "price": 2.8})
+    swap = {
+        "product": "commodity_swap",
+        "side": "payer",
+        "strike": 3.2,
+        "frequency": "40D",
+        "payment_lag": 5,
+        **EVERY_DAY,
+    }
+    rows = swap | {"start": day(-50), "end": day(109)}, swap | {"start": day(-50), "end": "160D", "side": "receiver"}
+    daily = np.append(np.full(10, 2.8), PRICES[np.searchsorted(ENDS, np.arange(110))])
+    expected = (daily.reshape(3, 40).mean(axis=1) - 3.2) @ np.exp(-RATE * np.array([34, 74, 114]) / 365)
+    assert values(job_of(*rows, market=market_of(fixings=fixings))) == pytest.approx([expected, -expected])
+    (position,) = Desk(job_of(rows[0], market=market_of())).positions
+    assert f"no NG fixing for {day(-10)}" in position.reason
+
+
+def test_a_swaption_and_an_average_against_lognormal_futures():
+    """The simulation's futures are lognormal, and the chain's are linear in its driver."""
+    swaption = {"product": "commodity_swaption", "strike": 3.05, "expiry": day(180), "start": day(181), "end": day(360)}
+    swaption |= {"frequency": "30D", **EVERY_DAY}
+    asian = {
+        "product": "asian",
+        "side": "call",
+        "strike": 3.1,
+        "start": day(181),
+        "expiry": day(240),
+        "frequency": "1D",
+        **EVERY_DAY,
+    }
+    rows = swaption | {"side": "payer"}, swaption | {"side": "receiver"}, asian
+    swap = swaption | {"product": "commodity_swap", "side": "payer", "expiry": None}
+    payer, receiver, average, swap_value = values(job_of(*rows, swap, market=market_of(vol=0.3, samuelson=1.0)))
+    assert payer - receiver == pytest.approx(swap_value, abs=1e-6)
+
+    random, ends = np.random.default_rng(2), ENDS / 365
+    deviations = np.sqrt(samuelson_variance(0.3, 1.0, ends[6:], 180 / 365))
+    futures = PRICES[6:] * np.exp(deviations * random.standard_normal((400_000, 1)) - deviations**2 / 2)
+    assert payer == pytest.approx(np.maximum((futures - 3.05) @ np.exp(-RATE * ends[6:]), 0).mean(), rel=0.01)
+
+    days = np.arange(181, 241)
+    own, clock = np.searchsorted(ENDS, days), np.expm1(2 * days / 365)
+    driver = (random.standard_normal((200_000, 60)) * np.sqrt(np.diff(clock, prepend=0))).cumsum(axis=1)
+    loadings = np.sqrt(samuelson_variance(0.3, 1.0, ends[own], days / 365) / clock)
+    prices = PRICES[own] * np.exp(loadings * driver - loadings**2 * clock / 2)
+    assert average == pytest.approx(np.maximum(prices.mean(axis=1) - 3.1, 0).mean() * np.exp(-RATE * ends[7]), rel=0.01)
+
+
+SPREAD = {"product": "calendar_spread_option", "side": "call", "expiry": day(210), "second_future": day(360)}
+
+
+def test_a_calendar_spread_option_is_a_lognormal_ones_and_rises_as_the_factors_decorrelate():
+    found, time = [], 210 / 365
+    for correlation in (0.5, 0.0, -0.5):
+        model = {
+            "curve_factors": 2,
+            "factor_correlation": correlation,
+            "second_reversion": 2.0,
+            "second_vol_ratio": 3.0,
+        }
+        found.append(values(job_of(SPREAD | {"strike": 0}, market=market_of(vol=0.3), model=model))[0])
+        short_ends = 3 * np.exp(-2 * np.array([210, 360]) / 365)
+        vectors = np.column_stack([1 + correlation * short_ends, np.sqrt(1 - correlation**2) * short_ends])
+        between = vectors[0] @ vectors[1] / np.prod(np.linalg.norm(vectors, axis=1))
+        margrabe = black(1, PRICES[11], PRICES[6], 2 * 0.3**2 * (1 - between) * time, 210)
+        assert found[-1] == pytest.approx(margrabe, rel=0.01)
+    assert found == sorted(found)
+
+
+def test_on_one_factor_a_spread_option_warns_and_two_factors_refuse_a_continuous_barrier():
+    assert "curve_factors = 2" in Desk(job_of(SPREAD | {"strike": 0.2}, market=market_of(vol=0.3))).trust()[1][0]
+    touch = {"product": "one_touch", "barrier": 4, "expiry": day(60)}
+    (position,) = Desk(job_of(touch, market=market_of(vol=0.3), model={"curve_factors": 2})).positions
+    assert "needs one curve factor" in position.reason
+
+
+def test_a_future_below_zero_loads_and_only_options_on_it_fail():
+    market, option = (
+        market_of(SEASONAL, np.append(-0.5, PRICES[1:])),
+        {"product": "european", "side": "put", "strike": 3.1},
+    )
+    rows = [
+        {"product": "future", "strike": 1.0, "expiry": day(30)},
+        option | {"expiry": day(60)},
+        option | {"expiry": day(30)},
+        {"product": "asian", "side": "put", "strike": 3, "frequency": "10D", "expiry": day(60)},
+        SPREAD | {"strike": 0, "expiry": day(20)},
+    ]
+    desk = Desk(job_of(*rows, market=market))
+    assert desk.values()[:2] == pytest.approx([-1.5, black(-1, 3.1, 3.1, 0.5**2 * 60 / 365, 60)])
+    assert all("at or below zero" in position.reason for position in desk.positions[2:])
+
+
+def test_an_american_on_a_spring_future_against_quantlib():
+    """Its vol is spread over its life by Samuelson's effect, which with none is flat."""
+    mild = 0.4 + (SEASONAL - 0.4) / 10
+    today, days = qdate(AS_OF), ql.Actual365Fixed()
+    ql.Settings.instance().evaluationDate = today
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(today, RATE, days))
+    vols = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.4, days))
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(-1, 4.5), ql.AmericanExercise(today, today + 180))
+    option.setPricingEngine(
+        ql.FdBlackScholesVanillaEngine(ql.BlackProcess(ql.QuoteHandle(ql.SimpleQuote(4.1)), curve, vols), 400, 400)
+    )
+    row = {"product": "american", "side": "put", "strike": 4.5, "expiry": day(180)}
+    assert values(job_of(row, market=market_of(mild, samuelson=0)))[0] == pytest.approx(option.NPV(), rel=1e-3)
+
+
+def test_a_vol_shock_is_a_fresh_run_on_the_shocked_quotes():
+    row = {
+        "product": "commodity_swaption",
+        "side": "payer",
+        "strike": 3,
+        "expiry": day(180),
+        "start": day(181),
+        "end": day(360),
+    }
+    desk = Desk(job_of(row, market=market_of(SEASONAL, samuelson=0.5)))
+    fresh = values(job_of(row, market=market_of(1.02 * SEASONAL, samuelson=0.5)))
+    assert desk.values(shock(vol_pct=2)) - desk.values() == pytest.approx(fresh - desk.values(), rel=0.1)
+
+
+def test_a_stored_curve_prices_a_new_book_with_its_files_gone(run, client, tmp_path):
+    swap = {"side": "payer", "strike": 3, "start": day(181), "end": day(360)}
+    rows = {"product": "commodity_swaption", "expiry": day(180), **swap}, {"product": "commodity_swap", **swap}
+    risk = {"cashflows": True, "sensitivities": {"factors": ["spot", "vol", "sf", "theta"]}}
+    job = job_of(*rows, market=market_of(SEASONAL), **risk)
+    store = tmp_path / "states"
+    uslv_dist.calibrate({key: job[key] for key in ("as_of", "market")}, store, name="gas", client=client)
+    result = run(job | {"market": {"NG": {"state": f"{store}#gas"}}})
+    assert result.npv["npv"].tolist() == pytest.approx(values(job), rel=1e-9)
+    assert result.table("cashflows")["present_value"].sum() == pytest.approx(values(job)[1])

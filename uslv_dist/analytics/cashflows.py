@@ -90,7 +90,9 @@ def list_lines(
     for (name, model), places in by_model.items():
         market, settings = markets[name], models[model].on_market(markets[name].models_curve)
         present_values[places], discounts[places] = _valued([lines[place] for place in places], market, settings)
-    amounts = present_values / discounts
+    promised = np.array([line.promised for line in lines], float)
+    amounts = np.where(promised != 0, promised, present_values / discounts)
+    discounts = np.divide(present_values, promised, out=discounts, where=promised != 0)
     notionals, accruals = (np.array([getattr(line, name) for line in lines], float) for name in ("notional", "accrual"))
     days = [
         np.array([getattr(line, name) for line in lines], np.int64) - _UNIX_EPOCH for name in ("start", "end", "pay")

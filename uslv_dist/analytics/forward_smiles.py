@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from uslv_dist.analytic import Analytic
+from uslv_dist.calibration.asset_classes import asset_class_of
 from uslv_dist.inputs.job import Inputs
 from uslv_dist.pricing.programmes.forward_smile import ForwardSmile, forward_smile
 from uslv_dist.report import charts
@@ -29,7 +30,12 @@ class ForwardSmiles(Analytic):
         return bool(inputs.found_models if self.setting is None else self.setting)
 
     def reduce(self, assembly: Assembly) -> None:
-        groups, rows = _busiest(assembly), []
+        groups, rows = [], []
+        for group in _busiest(assembly):
+            if asset_class_of(group.exposure.market).has_forward_smiles:
+                groups.append(group)
+            else:
+                assembly.notes.append(f"{group.ref.label} has no forward smile, as its kind of market gives none")
         tasks = [("forward-smile", (assembly.store.url, group.ref)) for group in groups]
         for group, smile in zip(groups, assembly.executor.in_order(smile_of, tasks), strict=True):
             vol_type = "normal" if group.exposure.market.risk_factors.normal_vols else "black"

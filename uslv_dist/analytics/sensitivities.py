@@ -32,7 +32,7 @@ from uslv_dist.store.store import Store
 PARALLEL_VEGA = "parallel vega"
 """The key under which each trade's is left for later analytics."""
 _MOST_LADDERS = 16
-_LADDERS = {"curve": "Zero delta", "par": "Par delta", "vol": "Vega", "sf": "Speed-factor risk"}
+_LADDERS = {"curve": "Zero delta", "par": "Par delta", "spread": "Spread delta", "vol": "Vega", "sf": "Speed-factor risk"}
 
 
 class Sensitivities(Analytic):
@@ -44,7 +44,7 @@ class Sensitivities(Analytic):
             return
         inputs, bumps, pairs = reading.inputs, _bump_settings(self.setting, reading), self.setting.cross_gammas
         markets, models = list(inputs.markets.values()), inputs.models_in_use()
-        every = replace(bumps, kinds=("curve", "par", "vol", "spot", "sf", "model"), buckets=True)
+        every = replace(bumps, kinds=("curve", "par", "vol", "spot", "spread", "recovery", "sf", "model"), buckets=True)
         if any(name.startswith("curve/") and name.count("/") > 2 for pair in pairs for name in pair):
             every = replace(every, kinds=(*every.kinds, "index-curve"))
         check_buckets(every if pairs else bumps, markets, reading.job_file)
@@ -154,6 +154,8 @@ def _bump_settings(spec: SensitivitySpec, reading: Reading) -> BumpSettings:
         normal_vol_size=spec.normal_vol_bp * BP,
         black_vol_size=spec.black_vol_pct / 100,
         spot_size=spec.spot_pct / 100,
+        spread_size=spec.spread_bp * BP,
+        recovery_size=spec.recovery_points / 100,
         sf_size=spec.sf_pct / 100,
         dynamics_size=spec.exoticness_vol,
         model_sizes={reading.factor_names.parameter(name, reading.job_file): size for name, size in spec.model.items()},
@@ -239,7 +241,7 @@ def _totals(frames: Frames) -> pd.DataFrame:
 def _blocks(frames: Frames) -> Iterator[Block]:
     whole = _totals(frames)
     names = whole["factor"]
-    bucketed = names.str.match(r"(curve|par|vol|sf)/") & ~names.str.endswith("/parallel") & ~names.str.contains(" x ")
+    bucketed = names.str.match(r"(curve|par|spread|vol|sf)/") & ~names.str.endswith("/parallel") & ~names.str.contains(" x ")
     whole = whole.assign(delta=whole["delta"].mask(names.str.contains(" x ")))  # a cross-gamma has no delta
     felt = (whole["delta"].fillna(0) != 0) | (whole["gamma"].fillna(0) != 0) | (whole["failed"] > 0)
     columns: list[Column] = [
@@ -250,7 +252,7 @@ def _blocks(frames: Frames) -> Iterator[Block]:
         FAILED_TRADES,
     ]
     note = (
-        "Theta, exoticness and any bump at the end of its range are one-sided, and "
+        "Theta, exoticness, defaults and any bump at the end of its range are one-sided, and "
         "have no gamma. Factors that the book does not feel are left out."
     )
     yield table("Parallel and single factors", whole[~bucketed & felt], columns, 60, "sensitivity_totals.csv", note)

@@ -21,14 +21,15 @@ def fit_records(state: State, market: Market) -> list[QuoteRecord]:
     asset_class, quotes = asset_class_of(market), state.quotes
     times, model_vols = quotes.times[quotes.smile], quotes.implied_vols(state.model_prices)
     missed = ~(np.abs(model_vols - quotes.vol) <= quotes.tolerance)
-    strikes, model_vols = asset_class.in_market_terms(market, quotes, model_vols)
+    strikes = asset_class.quoted_strikes(market, state)
+    _, model_vols = asset_class.in_market_terms(market, quotes, model_vols)
     quoted = asset_class.quoted_as(market, state)
     is_remote = remoteness(quotes) >= quotes.fading if quotes.fading is not None else missed
 
     def outcome(quote: int) -> tuple[Literal["fitted", "repaired", "dropped"], str]:
         repair = quoted.repairs[quote]
         if quotes.weights[quote] < 1 and (repair or missed[quote]):
-            return "dropped", f"{TOO_FAR if is_remote[quote] else BEYOND_REACH}; it has faded from the fit"
+            return "dropped", f"{TOO_FAR if is_remote[quote] else asset_class.beyond_reach}; it has faded from the fit"
         if repair or missed[quote]:
             return "repaired", repair or f"{NEAREST_FIT}{state.likely_cause(quote)}"
         return "fitted", ""

@@ -19,6 +19,8 @@ from uslv_dist.inputs.books.positions import DEFAULT_MODEL
 from uslv_dist.inputs.books.runs import ResolvedRun, TableRun
 from uslv_dist.inputs.files import Files
 from uslv_dist.inputs.findings import refuse
+from uslv_dist.inputs.markets.credit_market import CreditReader
+from uslv_dist.inputs.markets.credit_spec import CreditSpec
 from uslv_dist.inputs.markets.rates_market import read_rates_market
 from uslv_dist.inputs.markets.rates_spec import RatesSpec
 from uslv_dist.inputs.markets.spot_market import SpotReader, currencies_of
@@ -195,15 +197,18 @@ class _Loader:
         return scenarios
 
     def read_markets(self, open_stored: OpenStored) -> dict[str, Market | None]:
-        """Rates first, since spot assets discount on them."""
+        """Rates first, since the others discount on them."""
         markets: dict[str, Market | None] = dict.fromkeys(self.spec.market)
         rates: dict[str, RatesMarket] = {}
-        for name, spec in sorted(self.spec.market.items(), key=lambda item: isinstance(item[1], SpotSpec)):
+        for name, spec in sorted(self.spec.market.items(), key=lambda item: not isinstance(item[1], RatesSpec)):
             with self.findings.collecting(f"{self.name}, market.{name}"):
                 if spec.state is not None:
                     markets[name] = self._stored(name, spec, open_stored)
                 elif isinstance(spec, RatesSpec):
                     markets[name] = read_rates_market(self.files, self.name, name, spec)
+                elif isinstance(spec, CreditSpec):
+                    if markets.get(spec.currency or "", True) or spec.currency == name:
+                        markets[name] = CreditReader(self.files, self.name, name, spec, rates).read()
                 elif all(markets.get(currency or "", True) for currency in currencies_of(name, spec)):
                     markets[name] = SpotReader(self.files, self.name, name, spec, rates).read()
             market = markets[name]
@@ -212,7 +217,7 @@ class _Loader:
         self.inputs.markets = {name: market for name, market in markets.items() if market is not None}
         return markets
 
-    def _stored(self, name: str, spec: RatesSpec | SpotSpec, open_stored: OpenStored) -> Market:
+    def _stored(self, name: str, spec: RatesSpec | SpotSpec | CreditSpec, open_stored: OpenStored) -> Market:
         if others := spec.model_fields_set - {"state", "kind", "currency", "conventions"}:
             raise refuse(
                 f"market.{name} has state and also {', '.join(sorted(others))}", "A state replaces them all", self.name
@@ -265,7 +270,7 @@ class _Loader:
             if spec.book is None:
                 raise refuse("book is missing", 'Add book = "book.csv"', self.name)
             lists_cashflows = any(analytic.needs_cashflows for analytic in inputs.analytics)
-            ore_names = {name: one.ore_name for name, one in spec.market.items() if isinstance(one, SpotSpec)}
+            ore_names = {name: one.ore_name for name, one in spec.market.items() if not isinstance(one, RatesSpec)}
             inputs.positions = read_books(
                 self.files, spec.book, markets, inputs.models, lists_cashflows, ore_names, self._resolve_runs
             )

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from uslv_dist.analytic import ANALYTICS
+from uslv_dist.inputs.markets.credit_spec import CreditSpec
 from uslv_dist.inputs.markets.rates_spec import RatesSpec
 from uslv_dist.inputs.markets.spot_spec import SpotSpec
 from uslv_dist.inputs.spec_types import (
@@ -30,10 +31,10 @@ from uslv_dist.market.shock import Sticky
 
 def _kind(value: Any) -> str:
     kind = value.get("kind", "rates") if isinstance(value, dict) else getattr(value, "kind", "rates")
-    return "<rates>" if kind == "rates" else "<spot>"
+    return f"<{kind}>" if kind in ("rates", "credit") else "<spot>"
 
 
-MarketSpec = Annotated[Annotated[RatesSpec, Tag("<rates>")] | Annotated[SpotSpec, Tag("<spot>")], Discriminator(_kind)]
+MarketSpec = Annotated[Annotated[RatesSpec, Tag("<rates>")] | Annotated[SpotSpec, Tag("<spot>")] | Annotated[CreditSpec, Tag("<credit>")], Discriminator(_kind)]
 
 
 RateKind = Literal["par", "zero"]
@@ -54,6 +55,10 @@ class MoveSpec(Section):
     vol_bp: ByTenor | None = None
     spot_pct: float = 0.0
     sf_pct: ByTenor | None = None
+    spread_bp: ByTenor | None = None
+    spread_pct: ByTenor | None = None
+    recovery_points: float = 0.0
+    default: bool = False
     model: dict[str, float] = {}
     model_pct: dict[str, float] = {}
 
@@ -84,6 +89,9 @@ class GridSpec(Revalued):
     vol_pct: list[float] = []
     vol_bp: list[float] = []
     sf_pct: list[float] = []
+    spread_bp: list[float] = []
+    spread_pct: list[float] = []
+    recovery_points: list[float] = []
     model: dict[str, list[float]] = {}
 
 
@@ -123,10 +131,13 @@ class VarSpec(Revalued):
     correlations: list[tuple[str, str, Annotated[float, Field(ge=-1, le=1)]]] = []
 
 
+FactorKind = Literal[
+    "curve", "index-curve", "par", "vol", "spot", "spread", "recovery", "default", "sf", "model", "theta", "vega-split", "exoticness"
+]
+
+
 class SensitivitySpec(Section):
-    factors: tuple[
-        Literal["curve", "index-curve", "par", "vol", "spot", "sf", "model", "theta", "vega-split", "exoticness"], ...
-    ] = ("curve", "vol", "spot")
+    factors: tuple[FactorKind, ...] = ("curve", "vol", "spot", "spread")
     buckets: bool = False
     method: Literal["bump", "adjoint"] = "bump"
     hedges: bool = False
@@ -139,6 +150,8 @@ class SensitivitySpec(Section):
     sf_times: Pillars = tenors("1Y 2Y 5Y 10Y 20Y")
     sf_strikes: Annotated[tuple[float, ...], FewPillars] = Field((-2.0, 0.0, 2.0), min_length=1)
     curve_bp: Positive = 1.0
+    spread_bp: Positive = 1.0
+    recovery_points: float = Field(1.0, gt=0, lt=100)
     normal_vol_bp: Positive = 1.0
     black_vol_pct: Positive = 1.0
     spot_pct: float = Field(1.0, gt=0, lt=100)

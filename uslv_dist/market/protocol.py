@@ -41,6 +41,9 @@ class RiskFactors:
     forward_indices: tuple[str, ...] = ()
     """The indices that have a forward curve apart from the discount curve."""
     other_curves: tuple[OtherCurve, ...] = ()
+    spread_pillars: tuple[tuple[str, float], ...] = ()
+    """The label and the years of each par spread of an issuer. With any, it also has a recovery and can default."""
+    recovery: float = 0.0
 
     def without(self, curves: Collection[OtherCurve]) -> "RiskFactors":
         labels, indices = {label for one in curves for label in one.par_labels}, {one.index for one in curves}

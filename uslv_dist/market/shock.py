@@ -48,7 +48,7 @@ class Move:
     vol_scale: SurfaceShift | None = None
     """Relative change in vols, by expiry and swap tenor in years, before any absolute shift."""
     vol_shift: SurfaceShift | None = None
-    """Added to the market's own kind of vol: normal for rates and Black for spot assets."""
+    """Added to the market's own kind of vol: normal for rates and Black for spot assets and spreads."""
     spot_scale: float = 0.0
     speed_factors: SurfaceShift | None = None
     """Relative change in the SFs, by time and by strike in standard deviations of the driver."""
@@ -57,6 +57,17 @@ class Move:
     """Added to the vol of the model's vol state; a local-vol model gains such a state."""
     par_shift: TermShift | None = None
     """Added to par rates by tenor, of the curves that a `curve` move would reach; they are solved again."""
+    spread_scale: TermShift | None = None
+    """Relative change in an issuer's par spreads, by tenor, before any absolute shift."""
+    spread_shift: TermShift | None = None
+    """Added to its par spreads; the survival curve is solved again."""
+    recovery_shift: float = 0.0
+    defaults: bool = False
+    """The issuer defaults at once."""
+
+    @property
+    def moves_credit(self) -> bool:
+        return bool(self.spread_scale or self.spread_shift or self.recovery_shift or self.defaults)
 
     @property
     def moves_vols(self) -> bool:
@@ -64,11 +75,12 @@ class Move:
 
     def scaled(self, share: float) -> "Move":
         """For a move of markets and SFs alone."""
-        assert not self.parameters and not self.vol_dynamics
-        names = ("curve", "vol_scale", "vol_shift", "speed_factors", "par_shift")
+        assert not self.parameters and not self.vol_dynamics and not self.defaults
+        names = ("curve", "vol_scale", "vol_shift", "speed_factors", "par_shift", "spread_scale", "spread_shift")
         shifts = {name: shift.scaled(share) for name in names if (shift := getattr(self, name))}
         par = tuple((label, share * size) for label, size in self.par)
-        return replace(self, par=par, spot_scale=share * self.spot_scale, **shifts)
+        spot_scale, recovery_shift = share * self.spot_scale, share * self.recovery_shift
+        return replace(self, par=par, spot_scale=spot_scale, recovery_shift=recovery_shift, **shifts)
 
 
 @dataclass(frozen=True)
@@ -78,7 +90,7 @@ class Shock:
     moves: tuple[Move, ...] = ()
     recalibrate: bool = True
     sticky: Sticky | None = None
-    """What vols stick to. None is moneyness for rates and strike for spot assets."""
+    """What vols stick to. None is moneyness for rates and credit, and strike for spot assets."""
     days: int = 0
     """Calendar days by which the valuation date rolls forward, with forwards realised."""
     par_swaps: tuple[ParSwaps, ...] = ()

@@ -8,7 +8,7 @@ from uslv_dist.market.par_shifts import CurveKey, ForwardOverlay
 from uslv_dist.market.shock import DISCOUNT, Shock, curve_name
 
 if TYPE_CHECKING:
-    from uslv_dist.market.spot import SpotMarket
+    from uslv_dist.market.spot import ParLink, SpotMarket
 
 
 class ShockedCurves:
@@ -61,14 +61,20 @@ def spot_overlays(market: "SpotMarket", shock: Shock) -> dict[str, tuple[Curve, 
         "carry": (market.carry, (market.foreign, curve_name(market.foreign, DISCOUNT))),
     }
     for role, (curve, names) in roles.items():
-        if link := links.get(role):
-            bumps = shock.par_bumps(link.name)
-            bumped = (link.par.bumped(bumps, link.curve),) if bumps else ()
-            shifted = par_overlays(shock, (*names, link.name), (link.name, DISCOUNT), link.curve.moved(overlays=bumped))
-            overlays[role] = bumped + shifted
-        else:
-            overlays[role] = par_overlays(shock, names, (market.name, role), curve)
+        overlays[role] = borrowed_overlays(shock, names, (market.name, role), curve, links.get(role))
     return {role: found for role, found in overlays.items() if found}
+
+
+def borrowed_overlays(
+    shock: Shock, underlyings: tuple[str, ...], key: CurveKey, curve: Curve, link: "ParLink | None"
+) -> tuple[Curve, ...]:
+    """The same for one curve of a market that does not build it. `link` is the rates market that does, if any."""
+    if link is None:
+        return par_overlays(shock, underlyings, key, curve)
+    bumps = shock.par_bumps(link.name)
+    bumped = (link.par.bumped(bumps, link.curve),) if bumps else ()
+    names, linked_key = (*underlyings, link.name), (link.name, DISCOUNT)
+    return bumped + par_overlays(shock, names, linked_key, link.curve.moved(overlays=bumped))
 
 
 def par_overlays(shock: Shock, underlyings: tuple[str, ...], key: CurveKey, curve: Curve) -> tuple[Curve, ...]:

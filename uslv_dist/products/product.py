@@ -44,6 +44,8 @@ class Cashflow(NamedTuple):
     """Whether it is paid at its period's start, discounted at its own rate."""
     other_parts: tuple[Part, ...] = ()
     """The rest of a flow that takes several parts."""
+    promised: float = 0.0
+    """The amount of a flow that a default would cancel. Its discount factor then includes the chance of survival."""
 
 
 @dataclass

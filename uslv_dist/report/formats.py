@@ -40,6 +40,10 @@ def bump(factor: str, shift: float, spot_markets: set[str]) -> str:
         return f"{shift:g} day{'s' * (shift != 1)}"
     if kind == "vol" and any(rest.startswith(f"{name}/") for name in spot_markets):
         return f"{100 * shift:g} vol point"
-    if kind in ("curve", "par", "vol"):
+    if kind == "default":
+        return "default"
+    if kind == "recovery":
+        return f"{100 * shift:g} point"
+    if kind in ("curve", "par", "spread", "vol"):
         return f"{1e4 * shift:g} bp"
     return f"+{shift:g}" if kind == "exoticness" or rest in ADDITIVE_PARAMETERS else percent(shift)

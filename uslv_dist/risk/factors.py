@@ -27,7 +27,7 @@ ADDITIVE_PARAMETERS = {
 
 @dataclass(frozen=True)
 class RiskFactor:
-    """`curve/USD/10Y`, `vol/USD/5Y/10Y`, `sf/USD/parallel`, `spot/SPX` or `model/gamma_nu`."""
+    """`curve/USD/10Y`, `vol/USD/5Y/10Y`, `sf/USD/parallel`, `spot/SPX`, `spread/ACME/5Y` or `model/gamma_nu`."""
 
     kind: str
     subject: str
@@ -37,9 +37,14 @@ class RiskFactor:
     tenor: float = 0.0
 
     @property
+    def is_rate(self) -> bool:
+        """Whether its levels are rates by tenor, which may be written in percent or in basis points."""
+        return self.kind in ("curve", "spread")
+
+    @property
     def additive(self) -> bool:
         """Whether a change is a difference of levels; otherwise it is a difference of their logs."""
-        return self.kind == "curve" or (self.kind == "model" and self.subject in ADDITIVE_PARAMETERS)
+        return self.is_rate or (self.kind == "model" and self.subject in ADDITIVE_PARAMETERS)
 
 
 @dataclass(frozen=True)
@@ -70,8 +75,10 @@ def parameter_move(name: str, size: float) -> Move:
 
 def _move(kind: str, subject: str, sizes: dict[tuple[float, float], float], in_par_rates: bool) -> Move:
     points, size = sorted(sizes), next(iter(sizes.values()))
-    if kind == "curve":
+    if kind in ("curve", "spread"):
         shift = TermShift(tuple(time for time, _ in points), tuple(sizes[p] for p in points))
+        if kind == "spread":
+            return Move(subject, spread_shift=shift)
         return Move(subject, par_shift=shift) if in_par_rates else Move(subject, curve=shift)
     if kind == "spot":
         return Move(subject, spot_scale=size)

@@ -88,6 +88,8 @@ class BumpSettings:
     normal_vol_size: float = BP
     black_vol_size: float = 0.01
     spot_size: float = 0.01
+    spread_size: float = BP
+    recovery_size: float = 0.01
     sf_size: float = 0.01
     dynamics_size: float = 0.5
     model_sizes: Mapping[str, float] = field(default_factory=dict)
@@ -108,6 +110,9 @@ def sensitivities(
         "par": lambda: _par_rates(bumps, markets),
         "vol": lambda: _vols(bumps, markets),
         "spot": lambda: _spots(bumps, markets),
+        "spread": lambda: _spreads(bumps, markets),
+        "recovery": lambda: _recoveries(bumps, markets),
+        "default": lambda: _defaults(markets),
         "sf": lambda: _speed_factors(bumps, markets),
         "model": lambda: _parameters(bumps, models),
         "theta": lambda: _theta(markets),
@@ -209,6 +214,33 @@ def _spots(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivi
         if market.risk_factors.has_spot:
             moves = [Move(market.name, spot_scale=size) for size in _both(bumps.spot_size)]
             yield _central(f"spot/{market.name}", bumps.spot_size, bumps, moves)
+
+
+def _spreads(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivity]:
+    """A bucket is one of the market's own par spreads, so the buckets sum to the parallel bump."""
+    for market in markets:
+        if pillars := market.risk_factors.spread_pillars:
+            labels, times = zip(*pillars, strict=True)
+            alone = [TermShift(times, tuple(row)) for row in np.eye(len(times)).tolist()]
+            for label, shape in [_PARALLEL[:2], *(zip(labels, alone, strict=True) if bumps.buckets else ())]:
+                moves = [Move(market.name, spread_shift=shape.scaled(size)) for size in _both(bumps.spread_size)]
+                yield _central(f"spread/{market.name}/{label}", bumps.spread_size, bumps, moves)
+
+
+def _recoveries(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivity]:
+    for market in markets:
+        if market.risk_factors.spread_pillars:
+            moves = [Move(market.name, recovery_shift=size) for size in _both(bumps.recovery_size)]
+            both = _central(f"recovery/{market.name}", bumps.recovery_size, bumps, moves)
+            can_fall = market.risk_factors.recovery >= bumps.recovery_size
+            yield both if can_fall else _one_sided(both.name, both.shift, both.shocks[0])
+
+
+def _defaults(markets: Sequence[Market]) -> Iterator[Sensitivity]:
+    """The jump to default: the value just after it, less today's."""
+    for market in markets:
+        if market.risk_factors.spread_pillars:
+            yield _one_sided(f"default/{market.name}", 1.0, Shock((Move(market.name, defaults=True),)))
 
 
 def _speed_factors(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivity]:

@@ -16,10 +16,13 @@ from uslv_dist.calibration.quotes import Quotes
 from uslv_dist.calibration.state import State
 from uslv_dist.calibration.strip import Strip
 from uslv_dist.chain.grid import Grid
-from uslv_dist.contracts import amounts, events, linear, programme, quoted, rights
+from uslv_dist.contracts import amounts, credit, events, linear, programme, quoted, rights
 from uslv_dist.contracts.block import Block
 from uslv_dist.market.american_adjusters import AmericanAdjusters
 from uslv_dist.market.conventions import Conventions
+from uslv_dist.market.credit import CreditMarket
+from uslv_dist.market.risky_flows import RiskyFlows
+from uslv_dist.market.survival import Survival, SwapQuotes
 from uslv_dist.market.cube import CapletVols, Cube
 from uslv_dist.market.curve import Curve
 from uslv_dist.market.delivery import Delivery, DeliveryRule
@@ -67,6 +70,16 @@ RECORDS = (
         "index calendar overnight spot_lag payment_lag roll fixed_frequency fixed_day_count float_frequency "
         "float_day_count cap_frequency discounting",
     ),
+    Record(
+        "credit market",
+        CreditMarket,
+        "name currency as_of curve conventions recovery survival quotes is_flat smiles par_links records",
+    ),
+    Record("survival", Survival, "labels tenors days hazards"),
+    Record("default swap quotes", SwapQuotes, "coupons upfronts"),
+    Record("risky flows", RiskyFlows, "offsets start end pay amount daily_accrual at_default protected deferred"),
+    Record("risky payments", credit.RiskyPaymentsTable, "flows"),
+    Record("credit rights", credit.CreditRightsTable, "offsets days flows holding"),
     Record("curve", Curve, "times log_discounts smooth linearity shifts overlays"),
     Record("linearity curve", LinearityCurve, "a mu x"),
     Record("index curve", IndexCurve, "index curve par"),

@@ -62,7 +62,9 @@ def _variables(state: State, market: Market, model_vols: Floats) -> Variables:
     steps = range(1 if state.settings.flavour == "lv" else len(state.times))  # local vol has the same at all times
     activity = np.array([dynamics.activity(step) for step in steps])
     expiry_steps = np.searchsorted(state.times, quotes.times).tolist()
-    strikes, vols = asset_class_of(market).in_market_terms(market, quotes, np.array([quotes.vol, model_vols]))
+    asset_class = asset_class_of(market)
+    strikes = asset_class.quoted_strikes(market, state)
+    _, vols = asset_class.in_market_terms(market, quotes, np.array([quotes.vol, model_vols]))
     variables: dict[str, tuple[tuple[str, ...], Any]] = {
         "grid": (("factor", "node"), design.grid.nodes),
         "speed_factors": (("time", "vol_state", "factor", "node"), activity[..., None] * state.speeds[:, None]),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from uslv_dist.arrays import Bools, Floats
+from uslv_dist.calibration.fading import BEYOND_REACH
 from uslv_dist.calibration.ladder import Rung
 from uslv_dist.calibration.quotes import Quotes
 from uslv_dist.calibration.strip import Strip
@@ -72,6 +73,9 @@ class Observer(ABC):
 class AssetClass(ABC, Generic[AnyMarket]):
     name: ClassVar[str]
     quote_kind: ClassVar[str]
+    beyond_reach: ClassVar[str] = BEYOND_REACH
+    """Why a quote that is not far from the money has faded from the fit."""
+    has_forward_smiles: ClassVar[bool] = True
 
     def objection_to(self, settings: ModelSettings) -> str:
         """Why such a model cannot serve this class, or nothing."""
@@ -106,6 +110,10 @@ class AssetClass(ABC, Generic[AnyMarket]):
     def in_market_terms(self, market: AnyMarket, quotes: Quotes, vols: Floats) -> tuple[Floats, Floats]:
         """The quotes' strikes, and these vols of theirs, as the market would state them."""
         return quotes.strike, vols
+
+    def quoted_strikes(self, market: AnyMarket, state: "State") -> Floats:
+        """The strikes of a state's quotes, for a class that needs the design as well in order to state them."""
+        return self.in_market_terms(market, state.quotes, state.quotes.vol)[0]
 
     @abstractmethod
     def quoted_as(self, market: AnyMarket, state: "State") -> QuotedAs: ...

@@ -12,9 +12,10 @@ from uslv_dist.models.settings import PARAMETERS
 from uslv_dist.risk.factors import RiskFactor
 
 _FORMS = (
-    "curve/USD/10Y, curve/USD/SOFR/10Y, vol/USD/parallel, vol/USD/5Y/10Y, sf/USD/parallel, spot/SPX or model/gamma_nu"
+    "curve/USD/10Y, curve/USD/SOFR/10Y, vol/USD/parallel, vol/USD/5Y/10Y, sf/USD/parallel, spot/SPX, "
+    "spread/ACME/5Y or model/gamma_nu"
 )
-_MOST_PILLARS = {"curve": 1, "vol": 2, "sf": 1, "spot": 0, "model": 0}
+_MOST_PILLARS = {"curve": 1, "vol": 2, "sf": 1, "spot": 0, "spread": 1, "model": 0}
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,10 @@ class FactorNames:
         return found
 
     def is_spot(self, name: str) -> bool:
-        return not self.is_curve(name) and self.kinds[name] not in ("rates", "currency")
+        return not self.is_curve(name) and self.kinds[name] not in ("rates", "currency", "credit")
+
+    def is_credit(self, name: str) -> bool:
+        return self.kinds.get(name) == "credit"
 
     @staticmethod
     def parameter(name: str, file: str) -> str:
@@ -75,18 +79,21 @@ class FactorNames:
         subject = self.market(subject, file)
         if index:
             return RiskFactor(kind, self._curve(subject, index, file), *tenors)
-        if (kind == "spot" and not self.is_spot(subject)) or (kind != "curve" and self.kinds[subject] == "currency"):
+        if kind == "vol" and len(tenors) > 1 and self.is_credit(subject):
+            raise refuse(f"{text!r}: spread vols vary by expiry alone", f"Name it like vol/{subject}/1Y", file)
+        lacks_it = (kind == "spot" and not self.is_spot(subject)) or (kind == "spread" and not self.is_credit(subject))
+        if lacks_it or (kind != "curve" and self.kinds[subject] == "currency"):
             raise refuse(f"{text!r}: {subject} has no {kind}", f"Name it like {_FORMS}", file)
         return RiskFactor(kind, subject, *tenors)
 
     def of_key(self, key: str) -> RiskFactor:
-        """A market's name alone stands for its spot or, for rates, its curves; and `EUR/EONIA` for that curve."""
+        """A market's name alone stands for its spot, its spreads or its curves; and `EUR/EONIA` for that curve."""
         first = key.partition("/")[0]
         is_curve = first.lower() not in _MOST_PILLARS and first.upper() in self.kinds
         if "/" in key and key not in self.kinds and not is_curve:
             return self.parse(key, self.job_file)
         name = self.underlying(key, self.job_file)
-        return RiskFactor("spot" if self.is_spot(name) else "curve", name)
+        return RiskFactor("spot" if self.is_spot(name) else "spread" if self.is_credit(name) else "curve", name)
 
 
 def _names_a_curve(part: str) -> bool:

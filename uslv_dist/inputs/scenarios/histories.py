@@ -123,7 +123,7 @@ def _read_levels(table: Table, sources: list[LevelSource], series: Series) -> No
 
 def _level(row: Row, place: int, source: LevelSource) -> float:
     level, explicit = row.scaled(place, source.scale or 1.0)
-    if source.factor.kind == "curve" and abs(level) > (LARGEST_RATE if source.scale is None and not explicit else 2.0):
+    if source.factor.is_rate and abs(level) > (LARGEST_RATE if source.scale is None and not explicit else 2.0):
         message = f"{row.title(place)} {row.text(place)!r} would be a rate of {level:.0%}"
         raise row.table.unclear(message, 'Set unit = "percent" or "bp" beside history', row.number)
     if not source.factor.additive and level <= 0:

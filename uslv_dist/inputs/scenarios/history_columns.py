@@ -21,7 +21,7 @@ _FRED = re.compile(r"(?:dgs|dswp)(\d+)(mo)?")
 _TREASURY = re.compile(r"\d+(mo|month|yr)")
 _ECB_YIELD = re.compile(r"\bYC\.[\w.]+\.(?:SR|PY)_(\w+)")
 _ECB_RATE = re.compile(r"\b(?:YC|EST|EON)\.[A-Z]\.")
-_FACTOR = re.compile(r"\s*(?:curve|vol|sf|spot|model)\s*/", re.I)
+_FACTOR = re.compile(r"\s*(?:curve|vol|sf|spot|spread|model)\s*/", re.I)
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def level_sources(table: Table, key: str, unit: str | None, names: FactorNames) 
         sources = _named(table, titles, scale, names)
     elif not key:
         sources = _by_ticker(table, titles, names) or _named(table, titles, scale, names)
-    elif (factor := names.of_key(key)).kind == "curve" and factor.time is None:
+    elif (factor := names.of_key(key)).is_rate and factor.time is None:
         sources = _by_tenor(table, titles, factor, scale)
     else:
         sources = [_one_series(table, titles, factor, key, scale, names)]
@@ -128,8 +128,9 @@ def _by_tenor(table: Table, titles: dict[int, str], curve: RiskFactor, scale: fl
             f"{fred[1]}{'M' if fred[2] else 'Y'}" if fred else ecb[1] if ecb else without_rate_words(label)
         )
         if tenor is None:
-            remedy = f'Name it as 10Y, 10 Yr or DGS10, remove it, or give the file under "curve/{curve.subject}/10Y"'
+            remedy = f'Name it as 10Y, 10 Yr or DGS10, remove it, or give the file under "{curve.kind}/{curve.subject}/10Y"'
             raise refuse(f"column {title!r} is not a tenor", remedy, table.name)
-        download = 0.01 if fred or ecb or _TREASURY.fullmatch(table.keys[place]) else None
+        is_yield = curve.kind == "curve" and (fred or ecb or _TREASURY.fullmatch(table.keys[place]))
+        download = 0.01 if is_yield else None
         sources.append(LevelSource(replace(curve, time=tenor.years), {place: 1}, own_scale or scale or download))
     return sources

@@ -61,6 +61,7 @@ def check_buckets(bumps: BumpSettings, markets: Sequence[Market], job_file: str)
         "curve": [len(bumps.curve_tenors) for _ in currencies_in(markets)],
         "index-curve": [len(bumps.curve_tenors) for _ in separate_curves(markets)],
         "vol": [expiries * tenors if market.risk_factors.normal_vols else expiries for market in markets],
+        "spread": [len(market.risk_factors.spread_pillars) for market in markets],
         "sf": [len(bumps.sf_times) * len(bumps.sf_strikes) for _ in markets],
     }
     buckets = [count for kind, counts in buckets_by_kind.items() if kind in bumps.kinds for count in counts]

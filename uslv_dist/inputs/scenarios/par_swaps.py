@@ -67,7 +67,8 @@ class _Chooser:
     def __init__(self, reading: Reading, moves: tuple[Move, ...]) -> None:
         self.files, markets = reading.files, reading.inputs.markets.values()
         self.rates_markets = [cast(RatesMarket, market) for market in markets if market.models_curve]
-        self.spot_markets = [cast(SpotMarket, market) for market in markets if market.risk_factors.has_spot]
+        self.spot_markets = [cast(SpotMarket, market) for market in markets if not market.models_curve]
+        """With credit markets, which borrow a discount curve in the same way."""
         self.shifts = [(move.underlying, move.par_shift) for move in moves if move.par_shift is not None]
 
     def swaps(self) -> tuple[ParSwaps, ...]:
@@ -101,7 +102,7 @@ class _Chooser:
         for market in self.spot_markets:
             linked = {link.role for link in market.par_links}
             roles = [("curve", market.curve, market.currency, [market.name, market.currency])]
-            roles += [("carry", market.carry, market.foreign, [market.foreign])] if market.foreign else []
+            roles += [("carry", market.carry, market.foreign, [market.foreign])] if market.exchange_rate else []
             for role, curve, currency, names in roles:
                 tenors = self._tenors(*names, curve_name(currency, DISCOUNT))
                 if tenors and role not in linked:

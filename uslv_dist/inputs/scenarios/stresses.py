@@ -30,7 +30,7 @@ from uslv_dist.risk.factors import FactorSpace, RiskFactor
 from uslv_dist.risk.history import LONGEST_GAP, HistoryError
 from uslv_dist.risk.scenarios import Listed, Observed, ScenarioSet
 
-_SIZES = ("curve_bp", "spot_pct", "vol_pct", "vol_bp", "sf_pct")
+_SIZES = ("curve_bp", "spot_pct", "vol_pct", "vol_bp", "sf_pct", "spread_bp", "spread_pct", "recovery_points")
 _ORE_KEYS = ("simulation", "curve_tenors", "vol_expiries", "vol_tenors", "horizon_days")
 is_scenario_header = with_columns(["scenario", "name"])
 
@@ -85,6 +85,7 @@ class StressReader:
             raise refuse(message, "Put the other sizes in a move of their own", self.file)
         if underlying and spec.spot_pct and not self.names.is_spot(underlying):
             raise refuse(f"stress {name!r} has spot_pct, and {underlying} has no spot", "Name a spot market", self.file)
+        self._check_credit(name, spec, underlying)
         parameters = [
             ParameterMove(self.names.parameter(key, self.file), "set", value) for key, value in spec.model.items()
         ]
@@ -100,7 +101,20 @@ class StressReader:
             spot_scale=spec.spot_pct / 100,
             speed_factors=_surface(spec.sf_pct, 0.01),
             parameters=tuple(parameters),
+            spread_scale=_term(spec.spread_pct, 0.01),
+            spread_shift=_term(spec.spread_bp, BP),
+            recovery_shift=spec.recovery_points / 100,
+            defaults=spec.default,
         )
+
+    def _check_credit(self, name: str, spec: MoveSpec, underlying: str | None) -> None:
+        given = [key for key in ("spread_bp", "spread_pct", "recovery_points", "default") if getattr(spec, key)]
+        if given and underlying and not self.names.is_credit(underlying):
+            message = f"stress {name!r} has {given[0]}, and {underlying} is not a credit market"
+            raise refuse(message, "Name a credit market, or none to move them all", self.file)
+        if given and not any(map(self.names.is_credit, self.names.kinds)):
+            note = f"stress {name!r} has {given[0]}, which does nothing, as the job has no credit market"
+            self.files.findings.note(note, self.file)
 
     def _from_sizes(
         self, name: str, sizes: dict[str, float], spec: GridSpec | TableSpec, underlying: str | None
@@ -228,7 +242,7 @@ def _change(place: int, factor: RiskFactor, scale: float | None) -> Callable[[Ro
 
     def read(row: Row) -> float:
         size, explicit = row.scaled(place, scale or 1.0) if row.filled(place) else (0.0, True)
-        largest = math.inf if explicit or scale else LARGEST_RATE if factor.kind == "curve" else 3.0
+        largest = math.inf if explicit or scale else LARGEST_RATE if factor.is_rate else 3.0
         if abs(size) > largest or (not factor.additive and size <= -1):
             raise row.error(
                 f"{row.title(place)} {row.text(place)!r} would be a change of {size:.0%}",

@@ -23,7 +23,7 @@ from uslv_dist.risk.scenarios import MonteCarlo, Observed, Scenarios, ScenarioSe
 
 _DEFAULT_DAYS = 500
 _COVARIANCE = TableLimit("a covariance", MAX_COVARIANCE_FACTORS, MAX_TABLE_CELLS, "Give fewer factors")
-_LARGEST_DAILY = {"curve": 0.02}
+_LARGEST_DAILY = {"curve": 0.02, "spread": 0.02}
 """A daily standard deviation above this, or above 1 for other factors, is in the wrong unit."""
 _MONTE_CARLO_KEYS = (
     "paths",

@@ -11,6 +11,7 @@ NAMES = (
     "pricing",
     "flavours",
     "exotics",
+    "credit",
     "limits",
     "fits",
     "calibration",

@@ -68,7 +68,7 @@ def test_every_job_key_and_public_name_is_documented():
     ]
     keys = {key for section in (*sections, ModelSettings) for key in section.model_fields}
     keys = keys - {"analytic_settings"} | {key for key, one in ANALYTICS.items() if one.setting_type is not None}
-    on_trades = set().union(*map(names_in_code, ("book.md", "path-options.md", "structured-rates.md")))
+    on_trades = set().union(*map(names_in_code, ("book.md", "path-options.md", "structured-rates.md", "credit.md")))
     assert {*PRODUCTS, *(name for one in PRODUCTS.values() for name in one.columns())} - on_trades == set()
     assert keys - names_in_code("job.md") == set()
     assert set(uslv_dist.__all__) - names_in_code("first-run.md") == set()

@@ -23,6 +23,7 @@ MARKETS = {
     "USD": {"curve": _CURVE, "forward_curves": {"FEDFUNDS": flat_curve(0.043)}, "fixings": _FIXINGS}
     | {"swaption_vols": flat_cube(100), "cap_vols": flat_caps(100)},
     "EQ": {"kind": "equity", "currency": "USD", "spot": 100.0, "dividend_yield": 0.06, "vol": 0.25},
+    "ACME": {"kind": "credit", "currency": "USD", "recovery": 0.4, "hazard": 0.05, "vol": 0.5},
 }
 _MODELS = {"two": {"curve_factors": 2, "rate_correlation": 0.9, "nodes": 31, "second_nodes": 21}}
 
@@ -36,6 +37,8 @@ _QUARTERLY = {"frequency": "2M"}
 BASES = {
     **dict.fromkeys(("swap", "fixed_leg", "swaption", "bermudan", "cancellable_swap"), _SWAP),
     **dict.fromkeys(("cap", "floor", "bond", "callable_bond"), _RATES | {"strike": 0.038}),
+    "cds": _SWAP | {"underlying": "ACME", "strike": "2%"},
+    "cds_option": _SWAP | {"underlying": "ACME", "strike": "2%", "start": None, "expiry": D(2025, 7, 7)},
     "fra": _SWAP | {"start": D(2025, 7, 7), "end": D(2026, 1, 31)},
     "floating_leg": _RATES | {"side": "payer"},
     "basis_swap": _RATES | {"side": "payer", "index": "FEDFUNDS", "spread": "5bp"},
@@ -132,6 +135,8 @@ CHANGES = {
     "funding_spread": "10bp",
     "funding_frequency": "1M",
     "funding_day_count": "30/360",
+    "accrual_on_default": "no",
+    "knock_out": "no",
 }
 IDLE = {
     "premium_date": (None, "with no premium, nothing is paid on it"),

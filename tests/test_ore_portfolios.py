@@ -201,7 +201,7 @@ def test_a_trade_is_worth_what_its_row_is(name, tmp_path):
 
 
 UNMODELLED = {
-    "CreditDefaultSwap": trade("T", "CreditDefaultSwap", IssuerId="X"),
+    "IndexCreditDefaultSwap": trade("T", "IndexCreditDefaultSwap", IssuerId="X"),
     "cross-currency": trade("T", "Swap", LegData=[PAYER_LEGS[0], floating(False, YEARLY, Currency="USD")]),
     "CPI": trade("T", "Swap", LegData=PAYER_LEGS[0].replace(">Fixed<", ">CPI<")),
     "IsInArrears": trade("T", "Swap", LegData=floating(False, HALF_YEARLY, data={"IsInArrears": "true"})),

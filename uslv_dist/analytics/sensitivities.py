@@ -32,7 +32,13 @@ from uslv_dist.store.store import Store
 PARALLEL_VEGA = "parallel vega"
 """The key under which each trade's is left for later analytics."""
 _MOST_LADDERS = 16
-_LADDERS = {"curve": "Zero delta", "par": "Par delta", "spread": "Spread delta", "vol": "Vega", "sf": "Speed-factor risk"}
+_LADDERS = {
+    "curve": "Zero delta",
+    "par": "Par delta",
+    "spread": "Spread delta",
+    "vol": "Vega",
+    "sf": "Speed-factor risk",
+}
 
 
 class Sensitivities(Analytic):
@@ -241,7 +247,9 @@ def _totals(frames: Frames) -> pd.DataFrame:
 def _blocks(frames: Frames) -> Iterator[Block]:
     whole = _totals(frames)
     names = whole["factor"]
-    bucketed = names.str.match(r"(curve|par|spread|vol|sf)/") & ~names.str.endswith("/parallel") & ~names.str.contains(" x ")
+    bucketed = (
+        names.str.match(r"(curve|par|spread|vol|sf)/") & ~names.str.endswith("/parallel") & ~names.str.contains(" x ")
+    )
     whole = whole.assign(delta=whole["delta"].mask(names.str.contains(" x ")))  # a cross-gamma has no delta
     felt = (whole["delta"].fillna(0) != 0) | (whole["gamma"].fillna(0) != 0) | (whole["failed"] > 0)
     columns: list[Column] = [

@@ -36,7 +36,9 @@ def expiry_days(market: CreditMarket, maturity: int) -> list[int]:
     if market.smiles is None:
         raise ModelError(f"market {market.name} has no vols")
     today = market.as_of.toordinal()
-    days = [day for day in np.rint(market.smiles.expiries * DAYS_PER_YEAR).astype(int).tolist() if day >= _EARLIEST_QUOTE]
+    days = [
+        day for day in np.rint(market.smiles.expiries * DAYS_PER_YEAR).astype(int).tolist() if day >= _EARLIEST_QUOTE
+    ]
     if min(days, default=np.inf) > _FIRST_EXPIRY + _NEAR:
         days.append(_FIRST_EXPIRY)
     standard = next_standard_date(today + min(days) + 1) - today

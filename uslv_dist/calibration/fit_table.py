@@ -7,7 +7,7 @@ import numpy as np
 
 from uslv_dist.arrays import Floats
 from uslv_dist.calibration.asset_classes import asset_class_of
-from uslv_dist.calibration.fading import BEYOND_REACH, TOO_FAR, remoteness
+from uslv_dist.calibration.fading import TOO_FAR, remoteness
 from uslv_dist.calibration.state import State
 from uslv_dist.market import Market
 from uslv_dist.market.records import QuoteRecord

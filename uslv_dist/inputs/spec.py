@@ -34,7 +34,10 @@ def _kind(value: Any) -> str:
     return f"<{kind}>" if kind in ("rates", "credit") else "<spot>"
 
 
-MarketSpec = Annotated[Annotated[RatesSpec, Tag("<rates>")] | Annotated[SpotSpec, Tag("<spot>")] | Annotated[CreditSpec, Tag("<credit>")], Discriminator(_kind)]
+MarketSpec = Annotated[
+    Annotated[RatesSpec, Tag("<rates>")] | Annotated[SpotSpec, Tag("<spot>")] | Annotated[CreditSpec, Tag("<credit>")],
+    Discriminator(_kind),
+]
 
 
 RateKind = Literal["par", "zero"]
@@ -132,7 +135,19 @@ class VarSpec(Revalued):
 
 
 FactorKind = Literal[
-    "curve", "index-curve", "par", "vol", "spot", "spread", "recovery", "default", "sf", "model", "theta", "vega-split", "exoticness"
+    "curve",
+    "index-curve",
+    "par",
+    "vol",
+    "spot",
+    "spread",
+    "recovery",
+    "default",
+    "sf",
+    "model",
+    "theta",
+    "vega-split",
+    "exoticness",
 ]
 
 

@@ -68,5 +68,10 @@ def credit_periods(
     day_of_month = end - day_in_month(last_month, 1) + 1
     rolled = (day_in_month(month, day_of_month) for month in range(last_month - months, month_of(start) - 2, -months))
     coupon_dates = sorted(day for day in map(following, rolled) if start < day < end)
-    periods = [CreditPeriod(first, paid - 1, paid) for first, paid in pairwise([start, *coupon_dates])]
-    return [*periods, CreditPeriod(max([start, *coupon_dates]), end, following(end))]
+    return periods_between([start, *coupon_dates, end], following)
+
+
+def periods_between(dates: list[int], following: Callable[[int], int]) -> list[CreditPeriod]:
+    """From the start, the coupon dates and the end."""
+    periods = [CreditPeriod(first, due - 1, following(due)) for first, due in pairwise(dates[:-1])]
+    return [*periods, CreditPeriod(dates[max(len(dates) - 2, 0)], dates[-1], following(dates[-1]))]

@@ -45,7 +45,9 @@ class CreditRightsPricer(Pricer[CreditRightsTable, CreditMarket]):
             )
         if len(places := np.flatnonzero(~table.by_formula)):
             try:
-                values[places] = table.holding[places] * chain_values(table.take(places), scenario.market, scenario.state)
+                values[places] = table.holding[places] * chain_values(
+                    table.take(places), scenario.market, scenario.state
+                )
             except ModelError as error:  # the Europeans beside them need no model
                 scenario.reason = str(error)
         return values
@@ -65,7 +67,9 @@ class CreditRightsPricer(Pricer[CreditRightsTable, CreditMarket]):
         for place, share in zip(places.tolist(), shares.tolist(), strict=True):
             account = f"the model misses one of its own Europeans by {share:.1%} of the dearest"
             if not share <= _FAILING_GAP:
-                assessment.failures[place] = f"{account}: its spread's vol is too high for so long a swap, or its strike too far out"
+                assessment.failures[place] = (
+                    f"{account}: its spread's vol is too high for so long a swap, or its strike too far out"
+                )
             elif share > _WARNING_GAP:
                 assessment.warn(place, account)
         return assessment
@@ -77,7 +81,10 @@ class CreditRightsPricer(Pricer[CreditRightsTable, CreditMarket]):
         times = table.times[firsts]
         log_moneyness = market.on_quoted_smile(times, _log_moneyness(market.values(table.flows.take(firsts))))
         nearest = np.abs(times[:, None] - smiles.expiries).argmin(axis=1)
-        lowest, highest = smiles.log_strikes[smiles.offsets[nearest]], smiles.log_strikes[smiles.offsets[nearest + 1] - 1]
+        lowest, highest = (
+            smiles.log_strikes[smiles.offsets[nearest]],
+            smiles.log_strikes[smiles.offsets[nearest + 1] - 1],
+        )
         is_outside = (log_moneyness < lowest - _SMILE_SLACK) | (log_moneyness > highest + _SMILE_SLACK)
         return np.asarray(is_outside & (lowest < highest))
 

@@ -19,6 +19,8 @@ AnyMarket = TypeVar("AnyMarket", bound=Market)
 ANY_ASSET_CLASS = "any"
 PRODUCTS: dict[str, type["Product[Any]"]] = {}
 """Every product, by the name that a book gives it."""
+_ON_OTHER_MARKETS: dict[tuple[str, str], type["Product[Any]"]] = {}
+"""By name and asset class: subclasses that keep a product's name and columns, and serve another class of market."""
 
 
 class TradeError(ValueError):
@@ -102,6 +104,13 @@ class Product(ABC, Generic[AnyMarket]):
             if cls.name in PRODUCTS:
                 raise TypeError(f"there is already a product named {cls.name}")
             PRODUCTS[cls.name] = cls
+        elif "asset_class" in cls.__dict__ and hasattr(cls, "name"):
+            _ON_OTHER_MARKETS[cls.name, cls.asset_class] = cls
+
+    @classmethod
+    def on_market(cls, market: Market) -> type["Product[Any]"]:
+        """The type that a row of this product is, on this market."""
+        return _ON_OTHER_MARKETS.get((cls.name, market.asset_class), cls)
 
     @abstractmethod
     def parts(self, context: Context[AnyMarket]) -> Sequence[Part]:

@@ -21,8 +21,6 @@ from uslv_dist.contracts.block import Block
 from uslv_dist.market.american_adjusters import AmericanAdjusters
 from uslv_dist.market.conventions import Conventions
 from uslv_dist.market.credit import CreditMarket
-from uslv_dist.market.risky_flows import RiskyFlows
-from uslv_dist.market.survival import Survival, SwapQuotes
 from uslv_dist.market.cube import CapletVols, Cube
 from uslv_dist.market.curve import Curve
 from uslv_dist.market.delivery import Delivery, DeliveryRule
@@ -31,7 +29,9 @@ from uslv_dist.market.linearity import LinearityCurve
 from uslv_dist.market.par import ParInstruments
 from uslv_dist.market.rates import Fixings, IndexCurve, RatesMarket
 from uslv_dist.market.records import QuoteRecord
+from uslv_dist.market.risky_flows import RiskyFlows
 from uslv_dist.market.spot import ParLink, Smiles, SpotMarket
+from uslv_dist.market.survival import Survival, SwapQuotes
 from uslv_dist.models.settings import ModelSettings
 
 Fields = dict[str, Any]

@@ -1,7 +1,7 @@
 """Credit: a model for each standard date on which swaps end, fitted to the options on the swap that ends then."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _SHORTEST_MODEL = 45 + SHORTEST_SWAP
 """Days. Every model has room for its first expiry."""
 _STORED_MONTHS = 120
-_NODES, _GRID_DEVIATIONS, _WIDEST = 201, 10, 14.0
+_NODES, _GRID_DEVIATIONS, _WIDEST = 141, 10, 14.0
 """The grid reaches that many standard deviations of log(1 + x), and no further than the last."""
 
 
@@ -76,7 +76,9 @@ class Credit(AssetClass[CreditMarket]):
         kept = (strip.fading(smile, strikes) < 1) & (strikes * strip.annuity_slopes[smile] < 1)
         lost = zip(strip.times[smile], strikes * strip.forwards[smile], strip.vols(smile, strikes), kept, strict=True)
         dropped = tuple(
-            QuoteRecord(self.quote_kind, float(time), None, float(strike), float(vol), None, "dropped", self.beyond_reach)
+            QuoteRecord(
+                self.quote_kind, float(time), None, float(strike), float(vol), None, "dropped", self.beyond_reach
+            )
             for time, strike, vol, is_kept in lost
             if not is_kept
         )
@@ -118,6 +120,9 @@ class Credit(AssetClass[CreditMarket]):
         loadings = strip_of(market, state.design).loading.loadings(times)[:, None]
         deflator = market.discount(times) * market.survival_to(times) * (1 + (driver * loadings).sum(axis=2))
         return {"loadings": (("time", "factor"), loadings), "deflator": (("path", "time"), deflator)}
+
+    def unquoted_until(self, market: CreditMarket) -> float:
+        return 0.0 if market.smiles is None else expiry_days(market, _SHORTEST_MODEL)[0] / DAYS_PER_YEAR * 2 / 3
 
 
 @dataclass(frozen=True)

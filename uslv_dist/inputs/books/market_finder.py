@@ -31,6 +31,22 @@ class MarketFinder:
         ]
         return _only(found, f"FX market between {first} and {second}", first + second)
 
+    def issuers(self, curve: str) -> list[Market]:
+        """The credit markets that an ORE `CreditCurveId` may mean: by name, `ore_name`, or the issuer in that."""
+        credit = {name: market for name, market in self.markets.items() if market.kind == "credit"}
+        wanted = header_key(curve)
+        named = [
+            one for name, one in credit.items() if wanted in map(header_key, (name, self._ore_names.get(name) or name))
+        ]
+        issuer_of = {name: (self._ore_names.get(name) or name).partition("/")[0] for name in credit}
+        return named or [one for name, one in credit.items() if header_key(issuer_of[name]) == wanted]
+
+    def issuer(self, curve: str, currency: str) -> Market:
+        market = _only(self.issuers(curve), f"credit market named {curve}", curve)
+        if market.currency != currency:
+            raise TradeError(f"it is in {currency} and {curve} is in {market.currency}, and quantos cannot be priced")
+        return market
+
     def asset(self, name: str, kind: str, currency: str) -> Market:
         found = [
             market

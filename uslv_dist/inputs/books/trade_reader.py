@@ -148,6 +148,7 @@ class TradeReader:
         )
         kind = PRODUCTS[position.product]
         if market in self.markets:
+            kind = kind.on_market(self.markets[market])
             self.resolver.check_market(kind, market)
         return kind
 

@@ -58,7 +58,9 @@ def read_spread(row: Row, column: str) -> float:
 def read_recovery(row: Row, column: str) -> float:
     recovery, _ = row.scaled(column, _SCALES.get(column.rpartition("_")[2], 1.0))
     if not 0 <= recovery < 1:
-        raise row.error(f"{column} {row.text(column)!r} would be a recovery of {recovery:.0%}", "Write it as 0.4 or 40%")
+        raise row.error(
+            f"{column} {row.text(column)!r} would be a recovery of {recovery:.0%}", "Write it as 0.4 or 40%"
+        )
     return recovery
 
 
@@ -92,7 +94,7 @@ def read_spreads(files: Files, source: Source) -> tuple[list[SwapQuote], float |
         if not has(row, upfront):
             return SwapQuote(row, row.when(end), read_spread(row, spread))
         if has(row, spread):
-            remedy = f'Keep one. If the spread is the running coupon, name its column "coupon"'
+            remedy = 'Keep one. If the spread is the running coupon, name its column "coupon"'
             raise row.error("it has both a spread and an upfront", remedy)
         if not has(row, coupon):
             raise row.error("its upfront has no coupon", "Give the running coupon, such as 100bp, under coupon")

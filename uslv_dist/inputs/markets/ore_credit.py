@@ -1,9 +1,9 @@
 """One issuer's keys in an ORE quote file.
 
-    CDS/CREDIT_SPREAD/name/seniority/currency[/clause]/tenor
-    CDS/PRICE/name/seniority/currency[/clause]/tenor/running spread
-    HAZARD_RATE/RATE/name/seniority/currency[/clause]/tenor
-    RECOVERY_RATE/RATE/name/seniority/currency[/clause]
+CDS/CREDIT_SPREAD/name/seniority/currency[/clause]/tenor
+CDS/PRICE/name/seniority/currency[/clause]/tenor/running spread
+HAZARD_RATE/RATE/name/seniority/currency[/clause]/tenor
+RECOVERY_RATE/RATE/name/seniority/currency[/clause]
 """
 
 import re
@@ -63,16 +63,24 @@ class OreIssuer:
             for (kind, debt, code, clause, terms), row in quotes.of_one_market(rf"(?=[^/]+/[^/]+/{issuer}/){_KEY}")
         ]
         priced = [key for key in every if key.kind != "RECOVERY_RATE/RATE"]
-        self._keys = [key for key in priced if f"{key.curve}/".startswith(f"{name.upper()}/") and currency in (None, key.currency)]
+        self._keys = [
+            key for key in priced if f"{key.curve}/".startswith(f"{name.upper()}/") and currency in (None, key.currency)
+        ]
         curves = sorted({key.curve for key in self._keys})
         if len(curves) != 1:
-            known = curves or sorted({found[2] + "/" + found[3] for key in quotes.rows if (found := re.fullmatch(_KEY, key))})
+            known = curves or sorted(
+                {found[2] + "/" + found[3] for key in quotes.rows if (found := re.fullmatch(_KEY, key))}
+            )
             message = f"{name} has {len(curves) or 'no'} credit curves{f' in {currency}' * bool(currency)}"
-            raise refuse(f"{message}; the file has {', '.join(known[:20]) or 'none'}", "Set ore_name to one", self._file)
+            raise refuse(
+                f"{message}; the file has {', '.join(known[:20]) or 'none'}", "Set ore_name to one", self._file
+            )
         first = self._keys[0]
         self.curve, self.currency = first.curve, first.currency
         own = (self.curve, f"{first.debt}/{first.currency}")
-        self._recoveries = [key for curve in own for key in every if key.kind == "RECOVERY_RATE/RATE" and key.curve == curve]
+        self._recoveries = [
+            key for curve in own for key in every if key.kind == "RECOVERY_RATE/RATE" and key.curve == curve
+        ]
         if any(quotes.matching(rf"INDEX_CDS_OPTION/\w+/{issuer}/.*")):
             findings.note(f"the INDEX_CDS_OPTION vols of {name} are not read", self._file, "Give vol or options")
 
@@ -93,7 +101,9 @@ class OreIssuer:
 
     def survival(self, today: int) -> Survival:
         """From hazard rates. As in ORE, each holds from the tenor before it up to its own."""
-        dated = sorted(((off_weekend(key.tenor.after(today)) - today, key) for key in self._keys), key=lambda pair: pair[0])
+        dated = sorted(
+            ((off_weekend(key.tenor.after(today)) - today, key) for key in self._keys), key=lambda pair: pair[0]
+        )
         for (day, first), (next_day, second) in pairwise(dated):
             if day == next_day:
                 raise second.row.error(f"row {first.row.number} has a hazard rate for the same day", "Keep one")

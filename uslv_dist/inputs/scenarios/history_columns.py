@@ -128,7 +128,9 @@ def _by_tenor(table: Table, titles: dict[int, str], curve: RiskFactor, scale: fl
             f"{fred[1]}{'M' if fred[2] else 'Y'}" if fred else ecb[1] if ecb else without_rate_words(label)
         )
         if tenor is None:
-            remedy = f'Name it as 10Y, 10 Yr or DGS10, remove it, or give the file under "{curve.kind}/{curve.subject}/10Y"'
+            remedy = (
+                f'Name it as 10Y, 10 Yr or DGS10, remove it, or give the file under "{curve.kind}/{curve.subject}/10Y"'
+            )
             raise refuse(f"column {title!r} is not a tenor", remedy, table.name)
         is_yield = curve.kind == "curve" and (fred or ecb or _TREASURY.fullmatch(table.keys[place]))
         download = 0.01 if is_yield else None

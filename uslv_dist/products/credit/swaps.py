@@ -16,6 +16,7 @@ from uslv_dist.market.credit_dates import (
     credit_periods,
     next_standard_date,
     off_weekend,
+    periods_between,
     standard_accrual_start,
     standard_maturity,
 )
@@ -25,7 +26,10 @@ from uslv_dist.products.product import Cashflow, Context, Product, TradeError
 
 CreditContext = Context[CreditMarket]
 PROTECTION_SIDES = SWAP_SIDES | Words(
-    {PAYER: "buy protection, bought protection, protection buyer", RECEIVER: "sell protection, sold protection, protection seller"}
+    {
+        PAYER: "buy protection, bought protection, protection buyer",
+        RECEIVER: "sell protection, sold protection, protection seller",
+    }
 )
 _DAYS_A_YEAR = {"ACT/360": 360, "ACT/365F": 365}
 
@@ -54,6 +58,8 @@ class DefaultSwapTerms(Product[CreditMarket]):
     calendar: Annotated[Calendar | None, Holds.CALENDAR] = None
     """None knows only weekends."""
     accrual_on_default: Annotated[bool, Holds.YES_OR_NO] = True
+    stated_dates: tuple[int, ...] = ()
+    """The start, the coupon dates and the end, where its own format's rules have made them."""
 
     def following(self, day: int) -> int:
         return adjust(self.calendar, day) if self.calendar else off_weekend(day)
@@ -63,7 +69,9 @@ class DefaultSwapTerms(Product[CreditMarket]):
         if not isinstance(self.end, Tenor):
             return self.end.toordinal()
         if self.end.unit != "M" or self.end.length % 3:
-            raise TradeError(f"end {self.end} is not a standard tenor. Give whole quarters, such as 6M or 5Y, or a date")
+            raise TradeError(
+                f"end {self.end} is not a standard tenor. Give whole quarters, such as 6M or 5Y, or a date"
+            )
         return standard_maturity(traded, self.end.length)
 
     def check(self, end: int, context: CreditContext) -> None:
@@ -72,11 +80,15 @@ class DefaultSwapTerms(Product[CreditMarket]):
         if self.strike < 0:
             raise TradeError("its strike is negative. Give the running spread, and say who pays it under side")
         check_end(end, context)
-        if end != (standard := next_standard_date(end - 3)) and end == self.following(standard):
+        standard = next_standard_date(end - 3)
+        if standard < end == self.following(standard) and not self.stated_dates:
             context.warn(f"its end looks already adjusted, which moves every coupon date; else give {iso(standard)}")
 
     def periods(self, start: int, end: int) -> list[CreditPeriod]:
-        return credit_periods(start, end, self.frequency, self.following)
+        if not self.stated_dates:
+            return credit_periods(start, end, self.frequency, self.following)
+        start = max(start, self.stated_dates[0])
+        return periods_between([start, *(day for day in self.stated_dates if day > start)], self.following)
 
     def flows(self, periods: Sequence[CreditPeriod], notional: float, today: int) -> tuple[RiskyFlow, ...]:
         protected = notional if self.side == PAYER else -notional
@@ -134,6 +146,8 @@ class DefaultSwap(DefaultSwapTerms):
 
     def _periods(self, start: int | None, end: int, context: CreditContext) -> list[CreditPeriod]:
         today = context.today
+        if self.stated_dates:
+            return self.periods(self.stated_dates[0], end)
         long_ago = min(today, end) - 31 * (min(self.frequency, 12) + 1)
         if start is None:
             if self.frequency > 12:

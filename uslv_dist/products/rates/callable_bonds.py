@@ -39,13 +39,7 @@ class CallableBond(Bond, ExerciseColumns):
     def parts(self, context: RatesContext) -> list[Part]:
         held = super().parts(context)
         leg, today = self._leg(abs(self.notional), context), context.today
-        calls = _CallDates(self, leg, context).calls() if held else []
-        prices = self._prices(calls, leg, context)
-        still_open = [
-            (call, price)
-            for call, price in zip(calls, prices, strict=True)
-            if call.decided >= today and leg.timing.rolled(call.redeemed) > today
-        ]
+        still_open = self.open_calls(leg, context) if held else []
         if not still_open:
             return held
         coupons, principal = self._coupons_and_principal(leg, context)
@@ -63,6 +57,15 @@ class CallableBond(Bond, ExerciseColumns):
         check_cube([Entry(call.decided, call.redeemed) for call, _ in still_open], end, context)
         option = Rights.of(flows, rights, -self.holding, end - today, underlying_of(leg, starts, flows))
         return [*held, replace(option, is_swap=False)]
+
+    def open_calls(self, leg: Leg, context: RatesContext) -> list[tuple[_Call, float]]:
+        """Those still to be decided, each with its price."""
+        calls = _CallDates(self, leg, context).calls()
+        return [
+            (call, price)
+            for call, price in zip(calls, self._prices(calls, leg, context), strict=True)
+            if call.decided >= context.today and leg.timing.rolled(call.redeemed) > context.today
+        ]
 
     def _redemption(self, call: _Call, price: float, leg: Leg) -> Flow:
         """What the issuer pays: the call price, and the interest accrued since the last coupon."""

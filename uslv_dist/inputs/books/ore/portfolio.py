@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from uslv_dist.inputs.books.ore import averages, barriers, rates, redemptions, spot
+from uslv_dist.inputs.books.ore import averages, barriers, credit, rates, redemptions, spot
 from uslv_dist.inputs.books.xml_trades import Booking, XmlTrade
 from uslv_dist.inputs.books.xml_values import optional_choice, unsupported
 from uslv_dist.inputs.xml_files import Element
@@ -85,6 +85,8 @@ _READERS: dict[str, Callable[[Element, Booking], None]] = {
     "CapFloor": rates.read_cap_floor,
     "ForwardRateAgreement": rates.read_fra,
     "Bond": rates.read_bond,
+    "CreditDefaultSwap": credit.read_default_swap,
+    "CreditDefaultSwapOption": credit.read_default_swap_option,
     "FxForward": spot.read_fx_forward,
     "FxDigitalOption": spot.read_fx_digital,
     **_on_assets("Forward", spot.read_asset_forward, "Equity", "Commodity"),

@@ -38,6 +38,7 @@ from uslv_dist.inputs.books.xml_values import (
 from uslv_dist.inputs.xml_files import Element
 from uslv_dist.market.calendars import Tenor, add_business_days, adjust, iso
 from uslv_dist.products.columns import PAYER
+from uslv_dist.products.credit.bonds import IssuerBond
 from uslv_dist.products.rates.bonds import Bond, FloatingBond
 from uslv_dist.products.rates.caps import Cap, Collar, Floor
 from uslv_dist.products.rates.fra import Fra
@@ -210,19 +211,26 @@ def read_fra(data: Element, booking: Booking) -> None:
 
 
 def read_bond(data: Element, booking: Booking) -> None:
-    """On the currency's own discount curve, once the job has waived the bond's curves."""
+    """On the currency's own discount curve, once the job has waived the bond's curves or has its issuer's."""
+    issuer = data.text_of("CreditCurveId")
     for curve in ("CreditCurveId", "ReferenceCurveId", "IncomeCurveId"):
-        if found := data.child(curve):
+        if (found := data.child(curve)) and not (curve == "CreditCurveId" and booking.markets.issuers(issuer)):
             raise unsupported(found)
     leg, *others = _legs(data, booking)
     if others:
         raise unsupported(data, "a bond with several legs")
+    if issuer and (leg.coupons or leg.index):
+        raise unsupported(data.required("CreditCurveId"), "a bond on an issuer's curve whose coupon is not fixed")
     if data.text_of("SecurityId"):
-        booking.warn("it is discounted on its currency's curve, with no spread for its security")
+        whose = "issuer" if issuer else "currency"
+        booking.warn(f"it is discounted on its {whose}'s curve, with no spread for its security")
     data.pass_over("IssuerId", "SettlementDays", "Calendar", "IssueDate")  # they date its quoted price, not its value
     size = positive(found) if (found := data.child("BondNotional")) else 1.0
     leg = replace(leg, notionals=[size * notional for notional in leg.notionals])
-    if leg.coupons:
+    if issuer:
+        market = booking.markets.issuer(issuer, leg.market.currency)
+        booking.add(IssuerBond(position=leg.side, strike=steps(leg.rates), **leg.terms()), market)
+    elif leg.coupons:
         booking.product = StructuredNote.name
         add_swap([leg], booking)
         exchange_principal(leg, [leg.starts[0], *leg.dates.pay_days], (False, True, True), booking)

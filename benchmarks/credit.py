@@ -47,7 +47,7 @@ class Peer:
     def __init__(self):
         today = self.today = ql.Settings.instance().evaluationDate = ql.Date.from_date(AS_OF)
         self.discount = ql.YieldTermStructureHandle(ql.FlatForward(today, RATE, ql.Actual365Fixed()))
-        terms = (1, WEEKENDS, ql.Quarterly, ql.Following, STANDARD, ql.Actual360(), RECOVERY, self.discount)
+        terms = (0, WEEKENDS, ql.Quarterly, ql.Following, STANDARD, ql.Actual360(), RECOVERY, self.discount)
         isda = (True, True, ql.Date(), ql.Actual360(True), True, ql.CreditDefaultSwap.ISDA)
         self.helpers = [ql.SpreadCdsHelper(bp / 1e4, ql.Period(tenor), *terms, *isda) for tenor, bp in SPREADS.items()]
         self.survival = ql.DefaultProbabilityTermStructureHandle(self.bootstrap())

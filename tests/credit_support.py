@@ -51,7 +51,7 @@ def ql_bootstrapped(spreads=SPREADS, recovery=RECOVERY, as_of=AS_OF):
     discount = ql_flat(as_of=as_of)[1]
     terms = (WEEKENDS, ql.Quarterly, ql.Following, ql.DateGeneration.CDS2015, ql.Actual360(), recovery, discount)
     isda = (True, True, ql.Date(), ql.Actual360(True), True, ql.CreditDefaultSwap.ISDA)
-    helpers = [ql.SpreadCdsHelper(size / 1e4, ql.Period(tenor), 1, *terms, *isda) for tenor, size in spreads.items()]
+    helpers = [ql.SpreadCdsHelper(size / 1e4, ql.Period(tenor), 0, *terms, *isda) for tenor, size in spreads.items()]
     survival = ql.PiecewiseFlatHazardRate(qdate(as_of), helpers, ql.Actual365Fixed())
     survival.enableExtrapolation()
     return ql.DefaultProbabilityTermStructureHandle(survival), discount

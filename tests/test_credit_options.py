@@ -152,3 +152,11 @@ def test_a_callable_bond_is_the_bond_less_a_receiver_on_its_spread():
     assert never_called == pytest.approx(straight)
     assert "spread alone" in desk.positions[1].reason
     assert desk.trust()[1] == [""] * 4
+
+
+def test_one_call_above_par_has_the_same_value_by_formula_as_on_the_chain():
+    terms = {"strike": "11%", "call_price": 105, "exercise_style": "european", "expiry": D(2027, 3, 15)}
+    rows, market = (BOND | {"strike": "11%"}, BOND | {"product": "callable_bond"} | terms), issuer(hazard=0.08)
+    by_formula, on_chain = (-np.diff(values(credit_job(*rows, market=market, model=one))) for one in ({}, ON_CHAIN))
+    assert by_formula == pytest.approx(on_chain, rel=2e-3)
+    assert by_formula > 100

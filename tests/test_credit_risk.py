@@ -143,6 +143,14 @@ def test_a_run_gives_every_risk_and_its_stored_state_prices_a_new_book(run, clie
     assert offline.record["counts"]["calibrations_reused"] == 1
 
 
+def test_rate_buckets_beyond_a_swap_reach_it_through_the_quote_that_it_is_priced_from():
+    keys = {"factors": ["curve"], "buckets": True}
+    desk = Desk(credit_job({"end": "1Y"}, market=quoted({"10Y": 500}), sensitivities=keys))
+    (group,) = desk.plan.groups
+    for bump in desk.inputs.sensitivities:
+        assert bump.touches(group.exposure) or desk.values(bump.shocks[0]) == desk.values()
+
+
 @pytest.mark.parametrize("rate", [None, 0.04])
 def test_a_history_of_par_rates_reaches_its_discounting(rate):
     history = pd.DataFrame({"date": pd.bdate_range(end=AS_OF, periods=2), "1Y": [4.0, 5.0], "10Y": [4.0, 5.0]})

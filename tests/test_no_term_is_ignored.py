@@ -135,8 +135,8 @@ CHANGES = {
     "funding_spread": "10bp",
     "funding_frequency": "1M",
     "funding_day_count": "30/360",
-    "accrual_on_default": "no",
-    "knock_out": "no",
+    "accrual_on_default": ("no", "yes"),
+    "knock_out": ("no", "yes"),
 }
 IDLE = {
     "premium_date": (None, "with no premium, nothing is paid on it"),

@@ -27,6 +27,8 @@ _FLAT_SMILE = np.array([-3.0, -2.25, -1.5, -0.75, 0.0, 0.75, 1.5, 2.25, 3.0])
 """Standard deviations at which a single vol is fitted."""
 _LEAST_GAP = 0.1
 """Standard deviations between two fitted strikes."""
+_MOST_DEVIATIONS, _WIDEST_LOG_STRIKE = 4.0, 2.5
+"""No strike is fitted further out than either of these. The second is twelve times the forward."""
 _FADES_FROM, _FADED_AT = 0.6, 0.85
 """Shares of the ceiling. A payer fades out of the fit as the mean spread at which it is exercised passes these."""
 
@@ -123,9 +125,9 @@ class CreditStrip:
             nearest = int(np.abs(smiles.expiries - time).argmin())
             quoted = smiles.log_strikes[smiles.offsets[nearest] : smiles.offsets[nearest + 1]]
             own = quoted * np.sqrt(time / smiles.expiries[nearest]) / deviation if len(quoted) > 1 else _FLAT_SMILE
-            chosen = [0.0]
+            chosen, furthest = [0.0], min(_MOST_DEVIATIONS, _WIDEST_LOG_STRIKE / deviation)
             for distance in sorted(own.tolist(), key=abs):
-                if abs(distance) <= 4 and all(abs(distance - other) >= _LEAST_GAP for other in chosen):
+                if abs(distance) <= furthest and all(abs(distance - other) >= _LEAST_GAP for other in chosen):
                     chosen.append(distance)
             rows.append(np.exp(np.sort(chosen) * deviation))
         return owners(offsets_of([len(row) for row in rows])), np.concatenate(rows)

@@ -9,7 +9,8 @@ over defaults u in (start, end]. The integral is summed a day at a time, with de
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -123,6 +124,14 @@ class RiskyFlows:
     @property
     def last_day(self) -> int:
         return int(max(self.pay.max(initial=0), self.end.max(initial=0)))
+
+    @cached_property
+    def annuities(self) -> "RiskyFlows":
+        """A coupon of 1 a day on the same protected notionals. It accrues to default, unless their own coupon does not."""
+        sizes, nothing = np.abs(self.protected), np.zeros(len(self.pay))
+        accrues = (self.daily_accrual != 0) | (self.at_default != 0)
+        coupons = sizes * (self.end - self.start)
+        return replace(self, amount=coupons, daily_accrual=sizes * accrues, at_default=nothing, protected=nothing)
 
     def values(self, curves: DailyCurves, recovery: float) -> LegValues:
         start, end = np.maximum(self.start, 0), np.maximum(self.end, 0)

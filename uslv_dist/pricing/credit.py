@@ -1,5 +1,7 @@
 """Values on one issuer's credit: risky flows by discounting, and rights to them by Black's formula or on the chain."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from uslv_dist.arrays import Bools, Floats
@@ -9,7 +11,7 @@ from uslv_dist.contracts.credit import CreditRights, CreditRightsTable, RiskyPay
 from uslv_dist.errors import ModelError
 from uslv_dist.market.credit import CreditMarket
 from uslv_dist.market.formulas import time_value
-from uslv_dist.market.risky_flows import LegValues
+from uslv_dist.market.risky_flows import RiskyFlows
 from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.pricing.options import Options, option_values
 from uslv_dist.pricing.pricer import Pricer
@@ -79,7 +81,7 @@ class CreditRightsPricer(Pricer[CreditRightsTable, CreditMarket]):
         smiles, firsts = market.smiles, table.offsets[:-1]
         assert smiles is not None
         times = table.times[firsts]
-        log_moneyness = market.on_quoted_smile(times, _log_moneyness(market.values(table.flows.take(firsts))))
+        log_moneyness = market.on_quoted_smile(times, _AsSwap.of(table.flows.take(firsts), market).log_moneyness)
         nearest = np.abs(times[:, None] - smiles.expiries).argmin(axis=1)
         lowest, highest = (
             smiles.log_strikes[smiles.offsets[nearest]],
@@ -89,23 +91,40 @@ class CreditRightsPricer(Pricer[CreditRightsTable, CreditMarket]):
         return np.asarray(is_outside & (lowest < highest))
 
 
-def _strike_values(legs: LegValues) -> Floats:
-    """What is given for the protection: strike × annuity."""
-    return np.asarray(np.where(legs.protection < 0, legs.premium, -legs.premium))
+class _AsSwap(NamedTuple):
+    """By exercise: the default swap that is worth as much as its flows at every value of the driver."""
 
+    value: Floats
+    protection: Floats
+    """Forward spread × annuity."""
+    premium: Floats
+    """Strike × annuity."""
 
-def _log_moneyness(legs: LegValues) -> Floats:
-    return np.asarray(np.log(np.maximum(_strike_values(legs), _TINY) / np.maximum(np.abs(legs.protection), _TINY)))
+    @classmethod
+    def of(cls, flows: RiskyFlows, market: CreditMarket) -> "_AsSwap":
+        """Two payoffs that are linear in the driver are the same if they agree today and at a hazard rate of zero.
+
+        So the strike is the flows' riskless value over the riskless annuity. For a swap that is its own coupon, and
+        for the call on a bond it is about the coupon's excess over the riskless rate.
+        """
+        legs, annuities = market.values(flows), market.values(flows.annuities)
+        bought = np.sign(flows.protected[flows.offsets[1:] - 1])
+        premium = -bought * legs.riskless * annuities.premium / np.maximum(annuities.riskless, _TINY)
+        return cls(legs.total, np.maximum(premium + bought * legs.total, _TINY), np.maximum(premium, _TINY))
+
+    @property
+    def log_moneyness(self) -> Floats:
+        return np.asarray(np.log(self.premium / self.protection))
 
 
 def black_values(table: CreditRightsTable, market: CreditMarket) -> Floats:
     """By exercise, as a European: annuity × Black(forward spread, strike), which is Black(protection, premium)."""
-    legs = market.values(table.flows)
-    centred = market.smiles_from.values(table.flows) if market.smiles_from else legs
-    vols = market.vol(table.times, _log_moneyness(centred))
+    swap = _AsSwap.of(table.flows, market)
+    centred = _AsSwap.of(table.flows, market.smiles_from) if market.smiles_from else swap
+    vols = market.vol(table.times, centred.log_moneyness)
     deviations = vols * np.sqrt(np.maximum(table.times - market.elapsed, 0.0))
-    protection, strike = np.maximum(np.abs(legs.protection), _TINY), np.maximum(_strike_values(legs), _TINY)
-    return np.asarray(np.maximum(legs.total, 0.0) + time_value(protection, strike, deviations, lognormal=True)[0])
+    extrinsic, _ = time_value(swap.protection, swap.premium, deviations, lognormal=True)
+    return np.asarray(np.maximum(swap.value, 0.0) + extrinsic)
 
 
 def exercises(table: CreditRightsTable, market: CreditMarket, state: State) -> Options:

@@ -35,6 +35,11 @@ class Exposure:
     longest: float
     """Years to the end of the shortest and of the longest instrument, calibration instruments included."""
 
+    @cached_property
+    def reach(self) -> float:
+        """The same, with the swaps that a survival curve is solved from, which run up to a quarter past their tenors."""
+        return max([self.longest, *(years + 0.3 for _, years in self.market.risk_factors.spread_pillars)])
+
 
 @dataclass(frozen=True)
 class Sensitivity:
@@ -59,7 +64,7 @@ class Sensitivity:
     def touches(self, exposure: Exposure) -> bool:
         if self.parents:
             return all(parent.touches(exposure) for parent in self.parents)
-        if exposure.longest < self.support[0] or exposure.shortest > self.support[1]:
+        if exposure.reach < self.support[0] or exposure.shortest > self.support[1]:
             return False
         market, settings, shock = exposure.market, exposure.settings, self.shocks[0]
         own = shock.on(market.name)

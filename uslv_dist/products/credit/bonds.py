@@ -73,7 +73,7 @@ class CallableIssuerBond(IssuerBond, CallableBond):
         if not (calls := self.open_calls(leg, context) if held else []):
             return held
         check_vols(calls[-1][0].decided, cast(CreditContext, context))
-        context.warn("its call is valued on moves in the issuer's spread alone; a vol of rates would make it dearer")
+        context.warn("its call is valued on moves in the issuer's spread alone; a vol of rates would add to that")
         flows, saved = _bond_flows(leg), []
         for call, price in calls:
             redemption = self._redemption(call, price, leg)

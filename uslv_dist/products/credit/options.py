@@ -33,8 +33,8 @@ class DefaultSwapOption(DefaultSwapTerms):
     """None is Bermudan if there are several `exercise_dates`. With only an `expiry`, a Bermudan can also be
     exercised on each later coupon date."""
     exercise_dates: Annotated[tuple[datetime.date, ...], Holds.DATES] = ()
-    knock_out: Annotated[bool, Holds.YES_OR_NO] = True
-    """Whether it lapses at a default before expiry. If not, a payer is paid that default's loss at expiry."""
+    knock_out: Annotated[bool | None, Holds.YES_OR_NO] = None
+    """By default it lapses at a default before expiry. If it does not, a payer is paid that default's loss at expiry."""
 
     def parts(self, context: CreditContext) -> list[Part]:
         today, listed = context.today, self._listed_days(context.today)
@@ -75,7 +75,7 @@ class DefaultSwapOption(DefaultSwapTerms):
 
     def _front_end_protection(self, expiry: int, is_european: bool) -> list[Part]:
         """(1 − R)·(1 − Q(expiry))·D(expiry). A receiver would not exercise after a default, and so gains nothing."""
-        if self.knock_out or self.side != PAYER:
+        if self.knock_out is not False or self.side != PAYER:
             return []
         if not is_european:
             raise TradeError("a Bermudan payer that does not knock out cannot be priced. Set knock_out to yes")

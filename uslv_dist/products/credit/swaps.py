@@ -46,6 +46,8 @@ def check_end(end: int, context: CreditContext) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class DefaultSwapTerms(Product[CreditMarket]):
+    """None takes the standard term: quarterly, on ACT/360, with weekends alone, and accruing to a default."""
+
     asset_class = CreditMarket.asset_class
 
     side: Annotated[float, PROTECTION_SIDES]
@@ -53,13 +55,22 @@ class DefaultSwapTerms(Product[CreditMarket]):
     strike: Annotated[float, Holds.SPREAD]
     """The running spread."""
     end: Annotated[When, Holds.DATE_OR_TENOR]
-    frequency: Annotated[int, Holds.MONTHS] = 3
-    day_count: Annotated[DayCount, DAY_COUNTS] = "ACT/360"
+    frequency: Annotated[int | None, Holds.MONTHS] = None
+    day_count: Annotated[DayCount | None, DAY_COUNTS] = None
     calendar: Annotated[Calendar | None, Holds.CALENDAR] = None
-    """None knows only weekends."""
-    accrual_on_default: Annotated[bool, Holds.YES_OR_NO] = True
+    accrual_on_default: Annotated[bool | None, Holds.YES_OR_NO] = None
     stated_dates: tuple[int, ...] = ()
     """The start, the coupon dates and the end, where its own format's rules have made them."""
+
+    @property
+    def months(self) -> int:
+        return self.frequency or 3
+
+    @property
+    def days_a_year(self) -> int:
+        if (day_count := self.day_count or "ACT/360") not in _DAYS_A_YEAR:
+            raise TradeError(f"a default swap cannot accrue on {day_count}. Use ACT/360 or ACT/365F")
+        return _DAYS_A_YEAR[day_count]
 
     def following(self, day: int) -> int:
         return adjust(self.calendar, day) if self.calendar else off_weekend(day)
@@ -75,8 +86,6 @@ class DefaultSwapTerms(Product[CreditMarket]):
         return standard_maturity(traded, self.end.length)
 
     def check(self, end: int, context: CreditContext) -> None:
-        if self.day_count not in _DAYS_A_YEAR:
-            raise TradeError(f"a default swap cannot accrue on {self.day_count}. Use ACT/360 or ACT/365F")
         if self.strike < 0:
             raise TradeError("its strike is negative. Give the running spread, and say who pays it under side")
         check_end(end, context)
@@ -86,14 +95,14 @@ class DefaultSwapTerms(Product[CreditMarket]):
 
     def periods(self, start: int, end: int) -> list[CreditPeriod]:
         if not self.stated_dates:
-            return credit_periods(start, end, self.frequency, self.following)
+            return credit_periods(start, end, self.months, self.following)
         start = max(start, self.stated_dates[0])
         return periods_between([start, *(day for day in self.stated_dates if day > start)], self.following)
 
     def flows(self, periods: Sequence[CreditPeriod], notional: float, today: int) -> tuple[RiskyFlow, ...]:
         protected = notional if self.side == PAYER else -notional
-        daily_coupon = -protected * self.strike / _DAYS_A_YEAR[self.day_count]
-        return tuple(swap_flows(periods, today, protected, daily_coupon, self.accrual_on_default))
+        daily_coupon = -protected * self.strike / self.days_a_year
+        return tuple(swap_flows(periods, today, protected, daily_coupon, self.accrual_on_default is not False))
 
     def list_flows(self, flows: Sequence[RiskyFlow], context: CreditContext, prefix: str = "") -> None:
         """Each period has a line for its coupon, and one for each payment that a default within it would bring."""
@@ -103,7 +112,7 @@ class DefaultSwapTerms(Product[CreditMarket]):
         for flow in flows:
             dates = RiskyFlow(flow.start, flow.end, flow.pay)
             line = partial(Cashflow, start=today + flow.start + 1, end=today + flow.end, pay=today + flow.pay)
-            accrual = (flow.end - flow.start) / _DAYS_A_YEAR[self.day_count]
+            accrual = (flow.end - flow.start) / self.days_a_year
             coupon = RiskyPayments((dates._replace(amount=flow.amount),))
             context.cashflows.append(
                 line(f"{prefix}coupon", part=coupon, notional=-flow.protected, accrual=accrual, promised=flow.amount)
@@ -148,15 +157,15 @@ class DefaultSwap(DefaultSwapTerms):
         today = context.today
         if self.stated_dates:
             return self.periods(self.stated_dates[0], end)
-        long_ago = min(today, end) - 31 * (min(self.frequency, 12) + 1)
+        long_ago = min(today, end) - 31 * (min(self.months, 12) + 1)
         if start is None:
-            if self.frequency > 12:
+            if self.months > 12:
                 raise TradeError("a default swap with coupons over a year apart needs a start. Fill it in")
             return [period for period in self.periods(long_ago, end) if period.last > today]
         if start == next_standard_date(start):
             start = min(self.following(start), end)
         standard = standard_accrual_start(today)
-        if standard < start <= today + 1 and end == next_standard_date(end) and self.frequency == 3:
+        if standard < start <= today + 1 and end == next_standard_date(end) and self.months == 3:
             context.warn(
                 f"its first coupon accrues from its start; a standard contract's does from {iso(standard)}, "
                 "so for that leave start blank"

@@ -211,3 +211,25 @@ def test_a_stored_curve_prices_a_new_book_with_its_files_gone(run, client, tmp_p
     result = run(job | {"market": {"NG": {"state": f"{store}#gas"}}})
     assert result.npv["npv"].tolist() == pytest.approx(values(job), rel=1e-9)
     assert result.table("cashflows")["present_value"].sum() == pytest.approx(values(job)[1])
+
+
+def test_risk_by_contract(run):
+    rows = (
+        {"product": "future", "strike": 0, "expiry": day(90)},
+        {"product": "american", "side": "call", "strike": 4.4, "expiry": day(120)},
+    )
+    history = pd.DataFrame({"date": [day(-1), day(0)], "spot/NG/3M": [3.0, 3.3], "spot/NG/1Y": [3.0, 3.0]})
+    stresses = [
+        {"name": "front", "underlying": "NG", "futures_pct": {"90D": 10, "120D": 0}},
+        {"name": "replay", "replay": {"history": history, "start": day(-1), "end": day(0)}},
+    ]
+    risk = {"sensitivities": {"factors": ["spot"], "buckets": True}, "stress": stresses}
+    result = run(job_of(*rows, market=market_of(np.full(12, 0.4)), **risk))
+    deltas = result.table("sensitivities").set_index(["trade_id", "factor"])["delta"]
+    assert deltas["T0"].to_dict() == pytest.approx({"spot/NG": 0.036, f"spot/NG/{day(90)}": 0.036})
+    assert deltas["T1", f"spot/NG/{day(120)}"] == pytest.approx(deltas["T1", "spot/NG"], rel=1e-3)
+    changes = (
+        result.cube["npv"].sel(scenario=["front", "replay"]) - result.cube["npv"].sel(scenario="base")
+    ).to_numpy()
+    assert changes[:, 0] == pytest.approx([0.36, 0.36])
+    assert changes[0, 1] == pytest.approx(0, abs=1e-5)

@@ -66,12 +66,23 @@ class ForwardSmiles(Analytic):
 def _busiest(assembly: Assembly) -> list[TradeGroup]:
     """A group for each market and model: on a ladder, one on the rung with the most parts."""
     groups = [group for group in assembly.plan.groups if group.ref.model and group.ref.label in assembly.usable]
+    groups = [group for group in groups if not _has_two_drivers_of_a_price(group)]
     parts = Counter[str]()
     for group in groups:
         parts[group.ref.label] += len(group.trades)
     groups.sort(key=lambda group: (parts[group.ref.label], group.rank))
     by_family = {group.ref.model.family: group for group in groups if group.ref.model}
     return [by_family[family] for family in sorted(by_family)]
+
+
+def _has_two_drivers_of_a_price(group: TradeGroup) -> bool:
+    """Such a chain cannot carry a strike that is set later."""
+    settings = group.ref.settings
+    return bool(
+        settings
+        and group.exposure.market.risk_factors.has_spot
+        and (settings.stochastic_rates or settings.curve_factors == 2)
+    )
 
 
 def smile_of(url: str, block: BlockRef) -> ForwardSmile:

@@ -1,16 +1,18 @@
 """A market into a calibrated state, for any flavour."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from uslv_dist.arrays import Bools, Floats
+from uslv_dist.arrays import DAYS_PER_YEAR, Bools, Floats
 from uslv_dist.calibration.activity import fit_activity
 from uslv_dist.calibration.design import Design, design_model
 from uslv_dist.calibration.dilaton import fit_dilaton
 from uslv_dist.calibration.fading import BEYOND_REACH
+from uslv_dist.calibration.hybrid import fit_hybrid
 from uslv_dist.calibration.interval import intervals_of
-from uslv_dist.calibration.ladder import Rung
+from uslv_dist.calibration.ladder import Ladder, Rung
 from uslv_dist.calibration.local_vol import bootstrap, sweep
 from uslv_dist.calibration.parametric import fit_parameters
 from uslv_dist.calibration.quotes import Quotes
@@ -19,6 +21,7 @@ from uslv_dist.calibration.selection import causes_of_moves
 from uslv_dist.calibration.state import State
 from uslv_dist.calibration.warm_start import WarmStart, warm_start
 from uslv_dist.market import Market
+from uslv_dist.market.spot import SpotMarket
 from uslv_dist.models.activity_rate import ActivityRate
 from uslv_dist.models.dynamics import driver_moves
 from uslv_dist.models.joint_chain import JointChain
@@ -29,6 +32,7 @@ _SMALL_MOVE, _LARGE_MOVE = 0.05, 0.3
 _CLOSE_FIT = 0.001
 """Of vol, near the money."""
 _CORRELATION_LOST, _MOST_CHOSEN_NODES = 0.015, 801
+_RATES_NODES = 51
 
 
 def calibrate(
@@ -40,12 +44,32 @@ def calibrate(
     shares out its anchors. With `calibration = "scattered"` a one-factor local-vol stage runs a task per maturity.
     """
     design = _design_on(settings.nodes, market, settings, rung)
+    if settings.stochastic_rates:
+        return _fit_with_rates(design, cast(SpotMarket, market), settings, None)
     if settings.fit_parameters:
         settings = fit_parameters(design, market, settings)
     state = _fit(design, market, settings, None, scatter)
     if nodes := _nodes_for_correlation(state):
         return _fit(_design_on(nodes, market, settings, rung), market, settings, None, scatter)
     return state
+
+
+def _fit_with_rates(design: Design, market: SpotMarket, settings: ModelSettings, base: State | None) -> State:
+    """The currency's model is the strip that ends a year after the horizon."""
+    assert market.rates is not None
+    nodes = settings.second_nodes or _RATES_NODES
+    of_rates = ModelSettings(mean_reversion=settings.mean_reversion, nodes=nodes, first_expiry=1.0)
+    if base is None or base.rates is None:
+        rung = Ladder(market.rates).rung(round((settings.rates_horizon + 1) * DAYS_PER_YEAR))
+        rates = calibrate(market.rates, of_rates, rung)
+    else:
+        rates = recalibrate(base.rates, market.rates, of_rates)
+    of_asset = ModelSettings(prior_speed_factors=settings.prior_speed_factors)
+
+    def fit_plain(quotes: Quotes, start: State | None) -> State:
+        return _fit(design, market, of_asset, start, None, quotes)
+
+    return fit_hybrid(settings, design.quotes(market, settings), rates, market.elapsed, fit_plain, base)
 
 
 def _design_on(nodes: int | None, market: Market, settings: ModelSettings, rung: Rung | None) -> Design:
@@ -96,6 +120,8 @@ def recalibrate(base: State, market: Market, settings: ModelSettings, quick: boo
 
     The larger flavours also start from the base's Jacobians. Without `quick` they do not, which is the reference.
     """
+    if settings.stochastic_rates:
+        return _fit_with_rates(base.bumped_design, cast(SpotMarket, market), settings, base)
     design, quotes = base.bumped_design, base.design.quotes(market, settings)
     if design.strip is None or (move := _size_of_move(base.quotes, quotes)) < _SMALL_MOVE:
         return _fit(design, market, settings, base, None, quotes, quick)

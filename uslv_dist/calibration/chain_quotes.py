@@ -1,17 +1,20 @@
 """The options on a spot asset, as options on its driver: x = Z − 1, but for a commodity's loadings."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from uslv_dist.arrays import DAYS_PER_YEAR, Bools, Floats, owners
 from uslv_dist.calibration.quotes import Quotes
 from uslv_dist.errors import ModelError
 from uslv_dist.market.records import QuoteRecord
-from uslv_dist.market.spot import SpotMarket
+from uslv_dist.market.spot import Smiles, SpotMarket
 from uslv_dist.models.futures_curve import loadings_of
 from uslv_dist.models.settings import ModelSettings
 
 _HALF_A_DAY = 0.5 / DAYS_PER_YEAR
 _INSTANT = 1e-9
+_LONG_EXPIRIES = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.5, 10.0, 12.0, 14.0, 17.0, 20.0, 25.0)
 _ANY_VOL = 1e6
 """The tolerance of a quote that has expired: it has no weight in the fit, and cannot be missed."""
 _FADE_FROM, _FADE_WIDTH = 4.5, 0.5
@@ -23,7 +26,7 @@ def chain_quotes(market: SpotMarket, settings: ModelSettings, first_smile: int) 
 
     Expiries stay on their dates as the valuation date rolls, and times are counted from the day it has rolled to.
     """
-    smiles = market.smiles
+    smiles = with_fitted_smiles(market, settings).smiles
     if smiles is None:
         raise ModelError(f"market {market.name} has no vols")
     rows = slice(smiles.offsets[first_smile], None)
@@ -94,3 +97,23 @@ def select_smiles(market: SpotMarket, first_expiry: float) -> tuple[int, tuple[Q
         QuoteRecord("option", time, None, strike, vol, None, "dropped", "before the model's first_expiry")
         for time, strike, vol in zip(smiles.times[rows].tolist(), strikes.tolist(), vols.tolist(), strict=True)
     )
+
+
+def with_fitted_smiles(market: SpotMarket, settings: ModelSettings) -> SpotMarket:
+    """Under stochastic rates the chain would not hold vols flat in time after the last quotes, as Europeans do. So it
+    is fitted to more smiles, out to its horizon, that are read from the market."""
+    smiles = market.smiles
+    if not settings.stochastic_rates or smiles is None:
+        return market
+    horizon = settings.rates_horizon
+    later = [
+        time
+        for time in (*(t for t in _LONG_EXPIRIES if t < horizon / 1.1), horizon)
+        if time > 1.1 * smiles.expiries[-1]
+    ]
+    if not later:
+        return market
+    deviation = float(smiles.vol(smiles.expiries[-1:], np.zeros(1))[0]) * 0.5 * np.sinh(np.linspace(-2.2, 2.2, 15))
+    log_strikes = [deviation * np.sqrt(time) for time in later]
+    vols = [smiles.vol(np.full(len(row), time), row) for time, row in zip(later, log_strikes, strict=True)]
+    return replace(market, smiles=smiles.followed_by(Smiles.firm(later, log_strikes, vols)))

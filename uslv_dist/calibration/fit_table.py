@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from uslv_dist.arrays import Floats
+from uslv_dist.arrays import BP, Floats
 from uslv_dist.calibration.asset_classes import asset_class_of
 from uslv_dist.calibration.fading import TOO_FAR, remoteness
 from uslv_dist.calibration.state import State
@@ -46,6 +46,11 @@ def fit_notes(state: State) -> tuple[str, ...]:
     """What the calibration chose or achieved that the user asked for only roughly."""
     settings, dynamics = state.settings, state.dynamics
     notes = [f"the parametric fit gives {name} = {getattr(settings, name):.4g}" for name in settings.fit_parameters]
+    if (rates := state.rates) is not None:
+        miss = float(rates.quotes.worst_miss(rates.misses) + rates.quotes.tolerance.max()) / BP
+        notes.append(f"its rates fit {len(rates.quotes.vol)} co-terminal swaptions, within {miss:.2g} bp of vol")
+        if not settings.refit_speed_factors:
+            notes.append("its SFs are those of still rates, so the chain is not fitted to the asset's smiles")
     if isinstance(dynamics, ActivityRate):
         for clock, factor in enumerate(dynamics.joint.factors):
             if factor.correlation or factor.jump_gamma:
@@ -73,7 +78,7 @@ def picture_of(state: State) -> Picture:
     speeds, probabilities = [], []
     for step in np.searchsorted(state.times, state.quotes.times):
         weights = np.maximum(dynamics.distribution(step + 1), 0.0) + 1e-300
-        by_state = dynamics.activity(step)[:, :1] * state.speeds[step, 0]
+        by_state = dynamics.activity(step)[:, :1] * dynamics.speeds[step, 0]
         total, weighted = (
             table.sum(axis=0).reshape(len(axis), -1).sum(axis=1) for table in (weights, weights * by_state)
         )

@@ -12,10 +12,13 @@ from uslv_dist.calibration.quotes import Quotes
 from uslv_dist.calibration.strip import BOUNDS
 from uslv_dist.errors import ModelError
 from uslv_dist.market import Market
+from uslv_dist.market.curve import Curve
 from uslv_dist.market.shifts import SurfaceShift
 from uslv_dist.models import build_dynamics
+from uslv_dist.models.deflator import Deflator
 from uslv_dist.models.driver_smile import DriverSmile
 from uslv_dist.models.dynamics import Dynamics
+from uslv_dist.models.hybrid import Hybrid, RatesDriver
 from uslv_dist.models.settings import ModelSettings
 
 _WARNING_MISS = 0.005
@@ -39,9 +42,26 @@ class State:
     quotes: Quotes
     model_prices: Floats
     tilts: Floats | None = None
+    rates: "State | None" = None
+    """Under stochastic rates: the currency's own model. The design and the speeds are then the asset's alone."""
+    elapsed: float = 0.0
+    """Years by which that model's market has rolled."""
+    rate_variances: Floats | None = None
+    """By quote: what those rates add to its squared vol."""
+
+    def rates_loadings(self, times: Floats) -> Floats:
+        """That model's h, at these years from the chain's start."""
+        assert self.rates is not None and self.rates.design.strip is not None
+        deflator = Deflator(self.rates.settings, self.rates.design.strip.horizon, Curve.flat(0.0))
+        return deflator.loadings(times + self.elapsed)[:, 0]
 
     @cached_property
     def dynamics(self) -> Dynamics:
+        if (rates := self.rates) is not None:
+            middles = self.times - np.diff(self.times, prepend=0.0) / 2
+            rate_speeds = rates.speeds[np.minimum(np.searchsorted(rates.times, middles), len(rates.times) - 1), 0]
+            driver = RatesDriver(rates.design.grid.axes[0], rate_speeds, self.rates_loadings(middles))
+            return Hybrid(self.settings, self.design.grid.axes[0], self.times, self.speeds[:, 0], driver)
         return build_dynamics(self.settings, self.design.grid, self.times, self.speeds, self.tilts)
 
     @property
@@ -82,6 +102,8 @@ class State:
             return "the gamma clock's tails are too fat for so short an expiry; lower gamma_nu or raise first_expiry"
         if self.design.strip and self.design.central_step > self.design.deviations[self.quotes.smile[quote]] / 2:
             return "the grid is too coarse at so early an expiry; lower mean_reversion or add nodes"
+        if self.rates is not None:
+            return "the quotes allow arbitrage, or the rates alone give more variance than the quotes leave room for"
         cause = "the quotes allow arbitrage"
         if self.quotes.near_bounds is None:
             cause += " or lie beyond the model's reach"
@@ -101,6 +123,8 @@ class State:
         return account if share > _WARNING_MISS else ""
 
     def require_fit(self) -> None:
+        if self.rates is not None:
+            self.rates.require_fit()
         shares = (self.misses / self.quotes.vol)[self.quotes.is_core]
         strip, central = self.design.strip, self.quotes.central
         if strip and strip.causes:  # a strip that had to be moved within the bounds no longer stands for the market
@@ -117,7 +141,7 @@ class State:
 
     def with_scaled_speeds(self, shifts: list[SurfaceShift]) -> "State":
         middles = self.times - np.diff(self.times, prepend=0.0) / 2
-        smile = np.searchsorted(self.quotes.times, middles)
+        smile = np.minimum(np.searchsorted(self.quotes.times, middles), len(self.quotes.times) - 1)
         distance = self.design.index[smile] / self.design.deviations[smile, None]
         factors = np.prod([np.maximum(1 + shift(middles[:, None], distance), 0.0) for shift in shifts], axis=0)
         if not (factors > 0).all():

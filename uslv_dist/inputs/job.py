@@ -3,7 +3,7 @@
 import datetime
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -37,6 +37,7 @@ from uslv_dist.inputs.validation import validated
 from uslv_dist.limits import MAX_CELLS, MAX_TABLE_ROWS
 from uslv_dist.market import Market, currencies_in
 from uslv_dist.market.rates import RatesMarket
+from uslv_dist.market.spot import SpotMarket
 from uslv_dist.models.settings import ModelSettings
 from uslv_dist.risk.currencies import Conversion, conversions
 from uslv_dist.risk.curves import separate_curves
@@ -171,6 +172,7 @@ class _Loader:
         scenarios = None if purpose == "calibrate" else self._count_scenarios()
         markets = self.read_markets(open_stored)
         self.read_models(are_all_read=all(markets.values()))
+        markets |= self.inputs.markets
         if scenarios is not None:
             self.find_analytics()
             self.read_book(markets)
@@ -254,7 +256,18 @@ class _Loader:
                 where, markets = "model" if name == DEFAULT_MODEL else f"models.{name}", self.inputs.markets
                 models[name] = read_model(self.files, where, table, markets if are_all_read else None, self._names())
         self.inputs.models = models
+        if any(model.stochastic_rates for model in models.values()):
+            self.inputs.markets = {name: self._with_rates(market) for name, market in self.inputs.markets.items()}
         self.inputs.found_models = [name for name, table in tables.items() if finds_parameters(table)]
+
+    def _with_rates(self, market: Market) -> Market:
+        """An equity or an exchange rate, with the market that it discounts on, if that has swaptions."""
+        if not isinstance(market, SpotMarket) or market.kind == "commodity" or market.rates is not None:
+            return market
+        every = self.inputs.markets.values()
+        rates = [one for one in every if isinstance(one, RatesMarket) and one.currency == market.currency]
+        chosen = next((one for one in rates if one.name == market.currency), rates[0] if rates else None)
+        return replace(market, rates=chosen) if chosen and chosen.cube else market
 
     def _names(self) -> FactorNames:
         markets = self.inputs.markets

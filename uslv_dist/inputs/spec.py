@@ -57,6 +57,7 @@ class MoveSpec(Section):
     vol_pct: ByTenor | None = None
     vol_bp: ByTenor | None = None
     spot_pct: float = 0.0
+    futures_pct: ByTenor | None = None
     sf_pct: ByTenor | None = None
     spread_bp: ByTenor | None = None
     spread_pct: ByTenor | None = None

@@ -44,6 +44,10 @@ class RiskFactors:
     spread_pillars: tuple[tuple[str, float], ...] = ()
     """The label and the years of each par spread of an issuer. With any, it also has a recovery and can default."""
     recovery: float = 0.0
+    futures: tuple[tuple[str, float], ...] = ()
+    """The date and the years of each future's expiry."""
+    rates_market: str = ""
+    """The market whose vols matter too, under a model with stochastic rates."""
 
     def without(self, curves: Collection[OtherCurve]) -> "RiskFactors":
         labels, indices = {label for one in curves for label in one.par_labels}, {one.index for one in curves}

@@ -64,6 +64,8 @@ class Move:
     recovery_shift: float = 0.0
     defaults: bool = False
     """The issuer defaults at once."""
+    futures_scale: TermShift | None = None
+    """Relative change in a commodity's futures, by the years to their expiry."""
 
     @property
     def moves_credit(self) -> bool:
@@ -76,7 +78,16 @@ class Move:
     def scaled(self, share: float) -> "Move":
         """For a move of markets and SFs alone."""
         assert not self.parameters and not self.vol_dynamics and not self.defaults
-        names = ("curve", "vol_scale", "vol_shift", "speed_factors", "par_shift", "spread_scale", "spread_shift")
+        names = (
+            "curve",
+            "vol_scale",
+            "vol_shift",
+            "speed_factors",
+            "par_shift",
+            "spread_scale",
+            "spread_shift",
+            "futures_scale",
+        )
         shifts = {name: shift.scaled(share) for name in names if (shift := getattr(self, name))}
         par = tuple((label, share * size) for label, size in self.par)
         spot_scale, recovery_shift = share * self.spot_scale, share * self.recovery_shift

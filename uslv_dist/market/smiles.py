@@ -48,6 +48,12 @@ class Smiles:
         strikes = np.concatenate(log_strikes)
         return cls(np.array(expiries), offsets, strikes, every_vol, every_vol, tolerances, anchors, ("",) * count)
 
+    def followed_by(self, later: "Smiles") -> "Smiles":
+        names = "expiries", "log_strikes", "vols", "quoted_vols", "tolerances", "anchors"
+        joined = {name: np.append(getattr(self, name), getattr(later, name)) for name in names}
+        offsets = np.append(self.offsets, self.offsets[-1] + later.offsets[1:])
+        return Smiles(offsets=offsets, repairs=self.repairs + later.repairs, **joined)
+
     def between(self, first: int, stop: int) -> "Smiles":
         """Some of the smiles, by their places."""
         rows, offsets = slice(self.offsets[first], self.offsets[stop]), self.offsets[first : stop + 1]

@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -10,13 +11,14 @@ from numpy.typing import ArrayLike
 from uslv_dist.arrays import DAYS_PER_YEAR, Floats, Ints
 from uslv_dist.errors import ModelError
 from uslv_dist.market.american_adjusters import AmericanAdjusters
-from uslv_dist.market.calendars import Tenor, When, adjust, day_of
+from uslv_dist.market.calendars import Tenor, When, adjust, day_of, iso
 from uslv_dist.market.commodity_loadings import contracts_of
 from uslv_dist.market.curve import Curve
 from uslv_dist.market.delivery import Delivery
 from uslv_dist.market.formulas import implied_deviation, time_value
 from uslv_dist.market.par import ParInstruments
 from uslv_dist.market.protocol import ExchangeRate, RiskFactors
+from uslv_dist.market.rates import RatesMarket
 from uslv_dist.market.records import QuoteRecord
 from uslv_dist.market.shock import Move, Shock, moved_vols
 from uslv_dist.market.shocked_curves import spot_overlays
@@ -47,7 +49,6 @@ class ParLink:
 class SpotMarket:
     asset_class: ClassVar[str] = "spot"
     models_curve: ClassVar[bool] = False
-    risk_factors: ClassVar[RiskFactors] = RiskFactors(has_spot=True)
     business_calendar: ClassVar[None] = None
 
     name: str
@@ -79,11 +80,19 @@ class SpotMarket:
     """For a commodity, by future: h in F(t,T) = F(0,T)·(1 + h(T)·x). With none, it is 1 for all."""
     samuelson: float | None = None
     """The job's, for the loadings that are fitted while the market is read."""
+    rates: RatesMarket | None = None
+    """Its currency's, if the job has a model with stochastic rates."""
 
     elapsed: float = 0.0
     vol_moves: tuple[Move, ...] = ()
     smiles_from: "SpotMarket | None" = None
     """The market whose forwards the smiles are centred on, when they stick to strike."""
+
+    @cached_property
+    def risk_factors(self) -> RiskFactors:
+        expiries = self.event_times.tolist() if self.has_futures else []
+        futures = tuple((iso(self.as_of.toordinal() + round(time * DAYS_PER_YEAR)), time) for time in expiries)
+        return RiskFactors(has_spot=True, futures=futures, rates_market=self.rates.name if self.rates else "")
 
     @property
     def exchange_rate(self) -> ExchangeRate | None:
@@ -190,7 +199,12 @@ class SpotMarket:
     def prices_move(self, shock: Shock) -> bool:
         shifted = any(move.curve or move.par_shift for move in shock.on(self.name, self.currency, self.foreign))
         bumped = any(shock.par_bumps(link.name) or shock.par_shifts(link.name) for link in self.par_links)
-        return shifted or bumped or bool(shock.days) or any(move.spot_scale for move in shock.on(self.name))
+        return (
+            shifted
+            or bumped
+            or bool(shock.days)
+            or any(move.spot_scale or move.futures_scale for move in shock.on(self.name))
+        )
 
     def shocked(self, shock: Shock) -> "SpotMarket":
         own = shock.on(self.name)
@@ -199,13 +213,22 @@ class SpotMarket:
         vol_moves = tuple(move for move in own if move.moves_vols)
         scale = float(np.prod([max(1 + move.spot_scale, 0.0) for move in own]))
         overlays = spot_overlays(self, shock)
-        if not (shifts or foreign or overlays or vol_moves or scale != 1 or shock.days):
+        by_future = [1 + move.futures_scale(self.event_times) for move in own if move.futures_scale]
+        if by_future and not self.has_futures:
+            raise ModelError(f"the shock moves the futures of {self.name}, which has none")
+        rates = self.rates and self.rates.shocked(shock)
+        if (
+            not (shifts or foreign or overlays or vol_moves or scale != 1 or shock.days or by_future)
+            and rates is self.rates
+        ):
             return self
-        if scale <= 0:
+        if scale <= 0 or any((scales <= 0).any() for scales in by_future):
             raise ModelError(f"the shock takes the spot of {self.name} to zero or below")
         return replace(
             self,
             spot=self.spot * scale,
+            event_amounts=self.event_amounts * np.prod(by_future, axis=0) if by_future else self.event_amounts,
+            rates=rates,
             curve=self.curve.moved(shifts, overlays.get("curve", ())),
             carry=self.carry.moved(foreign, overlays.get("carry", ())),
             elapsed=shock.days / DAYS_PER_YEAR,

@@ -38,10 +38,12 @@ CURVE_SETTINGS = {
     *(*_SECOND_FACTOR, "rate_correlation", "correlated_tenors"),
 }
 """What a local-vol model needs in order to share another flavour's grid and deflator."""
+HYBRID_SETTINGS = {"stochastic_rates", "rates_correlation", "rates_horizon", "refit_speed_factors", "second_nodes"}
 PARAMETERS = (
     "mean_reversion",
     *_SECOND_FACTOR,
     "rate_correlation",
+    "rates_correlation",
     *_BY_FLAVOUR["ar"],
     "vol_level",
     "vol_correlation",
@@ -76,6 +78,13 @@ class ModelSettings(BaseModel):
     rate_correlation: float | None = Field(None, ge=0.5, le=0.9999)
     """Of the two `correlated_tenors`' swap rates, at every horizon. It replaces the second factor's three keys."""
     correlated_tenors: tuple[float, float] = (2.0, 10.0)
+
+    stochastic_rates: bool = False
+    """For an equity or an exchange rate: whether its currency's rates move too."""
+    rates_correlation: float = Field(0.0, ge=-0.9, le=0.9)
+    """Of its price with those rates."""
+    rates_horizon: float = Field(10.0, ge=1, le=30)
+    """Years. The longest trade that such a model serves."""
 
     vol_states: int | None = Field(None, ge=1, le=MAX_VOL_STATES)
     vol_process: Literal["log-ou", "cir"] = "log-ou"
@@ -130,7 +139,8 @@ class ModelSettings(BaseModel):
             raise ValueError("loading_rates needs one rate for each curve factor")
         self._check_vol_factors()
         self._check_rate_correlation()
-        if not self.refit_speed_factors and self.flavour != "itc":
+        self._check_stochastic_rates()
+        if not self.refit_speed_factors and self.flavour != "itc" and not self.stochastic_rates:
             raise ValueError('refit_speed_factors = false needs flavour "itc", whose dilaton fits instead')
         if any(row[2] <= 0 for row in self.prior_speed_factors or ()):
             raise ValueError("prior speed factors are variances and must be positive")
@@ -169,6 +179,13 @@ class ModelSettings(BaseModel):
         if not 0 < short <= long - 1 or long > 50:
             raise ValueError("correlated_tenors are two tenors in years, the second a year or more longer, up to 50")
 
+    def _check_stochastic_rates(self) -> None:
+        if not self.stochastic_rates:
+            if given := self._given(("rates_correlation", "rates_horizon")):
+                raise ValueError(f"{given[0]} needs stochastic_rates = true")
+        elif given := self._given(("flavour", "curve_factors", "loading", "fit_parameters")):
+            raise ValueError(f"stochastic_rates takes local vol and one curve factor; remove {given[0]}")
+
     def _given(self, names: Sequence[str]) -> list[str]:
         return [name for name in names if self._is_set(name)]
 
@@ -193,14 +210,17 @@ class ModelSettings(BaseModel):
     @property
     def is_line(self) -> bool:
         """Whether the chain is one line of nodes: local vol with one curve factor."""
-        return self.flavour == "lv" and self.curve_factors == 1
+        return self.flavour == "lv" and self.curve_factors == 1 and not self.stochastic_rates
 
     @property
     def is_hull_white(self) -> bool:
         return self.flavour == HULL_WHITE
 
     def on_market(self, rates: bool) -> "ModelSettings":
-        """Hull-White is a model of rates, so a spot asset that is booked on it takes local vol."""
+        """Hull-White is a model of rates, so a spot asset that is booked on it takes local vol. A rates market's own
+        model has no use for the keys of stochastic rates."""
+        if rates and self.stochastic_rates:
+            return ModelSettings(**self.model_dump(exclude={*HYBRID_SETTINGS, "nodes"}))
         if rates or not self.is_hull_white:
             return self
         return ModelSettings(europeans=self.europeans)
@@ -247,11 +267,15 @@ class ModelSettings(BaseModel):
             names.extend(n for n in curve if self.loading == "horizon" or not n.endswith("reversion"))
         elif self.curve_factors == 2 and self.rate_correlation is None:  # a commodity's
             names.extend(_SECOND_FACTOR)
+        elif self.stochastic_rates:
+            names.extend(("rates_correlation", "mean_reversion"))
         return tuple(names)
 
     def describe(self) -> str:
         if self.is_hull_white:
             return "Hull-White"
+        if self.stochastic_rates:
+            return "LV with stochastic rates"
         return f"{self.flavour.upper()}({self.curve_factors},{self.clocks})"
 
     def earliest_expiry(self, rates: bool) -> float:

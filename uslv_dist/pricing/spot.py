@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from uslv_dist.arrays import Bools, Floats, Ints, offsets_of, owners
-from uslv_dist.calibration.chain_quotes import intervals_left
+from uslv_dist.calibration.chain_quotes import intervals_left, with_fitted_smiles
 from uslv_dist.calibration.fit_table import NEAREST_FIT
 from uslv_dist.calibration.state import State
 from uslv_dist.contracts.quoted import Vanilla, VanillaTable
@@ -14,7 +14,6 @@ from uslv_dist.market.formulas import time_value
 from uslv_dist.market.records import QuoteRecord
 from uslv_dist.market.spot import SpotMarket
 from uslv_dist.models.futures_curve import price_on_drivers
-from uslv_dist.models.settings import ModelSettings
 from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.pricing.nearby_quotes import doubts_near
 from uslv_dist.pricing.options import Options, option_values
@@ -52,10 +51,13 @@ def from_now(state: State, market: SpotMarket) -> State:
 
     A refit starts there already. A state that was not refitted still has the base's times, and loses the days passed.
     """
-    assert market.smiles is not None
-    if not market.elapsed or state.quotes.times[-1] != market.smiles.expiries[-1]:
+    if not market.elapsed:
         return state
-    return replace(state, times=intervals_left(state.times, market.elapsed))
+    smiles = with_fitted_smiles(market, state.settings).smiles
+    assert smiles is not None
+    if state.quotes.times[-1] != smiles.expiries[-1]:
+        return state
+    return replace(state, times=intervals_left(state.times, market.elapsed), elapsed=market.elapsed)
 
 
 def as_quoted(market: SpotMarket) -> SpotMarket:
@@ -105,15 +107,18 @@ def formula_values(table: VanillaTable, market: SpotMarket) -> Floats:
 
 
 def chain_values(table: VanillaTable, market: SpotMarket, state: State) -> Floats:
-    at_expiry = exercises(table, market, state.settings, np.ones(len(table), np.int64), table.expiry)
+    at_expiry = exercises(table, market, state, np.ones(len(table), np.int64), table.expiry)
     return table.units * option_values(state.dynamics, at_expiry)
 
 
-def exercises(table: VanillaTable, market: SpotMarket, settings: ModelSettings, counts: Ints, times: Floats) -> Options:
+def exercises(table: VanillaTable, market: SpotMarket, state: State, counts: Ints, times: Floats) -> Options:
     """One unit of each option's payoff, deflated, if it is taken at each of its `counts` among `times`."""
     offsets = offsets_of(counts)
     option = owners(offsets)
-    forwards, slopes = price_on_drivers(market, settings, times, table.expiry[option])
+    forwards, slopes = price_on_drivers(market, state.settings, times, table.expiry[option])
+    if state.rates is not None:  # the strike, less the dividends to come, is deflated by 1 + h·x
+        strikes = table.strike[option] - (forwards - slopes[:, 0])
+        slopes = np.column_stack([slopes, -strikes * state.rates_loadings(times - state.elapsed)])
     scale = table.sign[option] * market.payoff_discount(times)
     constant = scale * (forwards - table.strike[option])
     return Options(offsets, times - market.elapsed, constant, scale[:, None] * slopes)

@@ -21,6 +21,7 @@ ADDITIVE_PARAMETERS = {
     "second_correlation": 0.01,
     "second_jump_gamma": 0.01,
     "rate_correlation": 0.001,
+    "rates_correlation": 0.01,
 }
 """Parameters that move by an amount, with their default bump; the rest move by a share of their value."""
 
@@ -80,6 +81,10 @@ def _move(kind: str, subject: str, sizes: dict[tuple[float, float], float], in_p
         if kind == "spread":
             return Move(subject, spread_shift=shift)
         return Move(subject, par_shift=shift) if in_par_rates else Move(subject, curve=shift)
+    if kind == "spot" and points != [(0.0, 0.0)]:
+        return Move(
+            subject, futures_scale=TermShift(tuple(time for time, _ in points), tuple(sizes[p] for p in points))
+        )
     if kind == "spot":
         return Move(subject, spot_scale=size)
     if kind == "model":

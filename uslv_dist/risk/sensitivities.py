@@ -74,6 +74,8 @@ class Sensitivity:
             return True
         if settings is None:
             return False
+        if settings.stochastic_rates and any(move.moves_vols for move in shock.on(market.risk_factors.rates_market)):
+            return True
         names = {change.name for move in own for change in move.parameters}
         return any(move.speed_factors or move.vol_dynamics for move in own) or bool(
             names & set(settings.parameters(market.models_curve))
@@ -219,6 +221,11 @@ def _spots(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivi
         if market.risk_factors.has_spot:
             moves = [Move(market.name, spot_scale=size) for size in _both(bumps.spot_size)]
             yield _central(f"spot/{market.name}", bumps.spot_size, bumps, moves)
+        futures = market.risk_factors.futures if bumps.buckets else ()
+        for (label, _), row in zip(futures, np.eye(len(futures)).tolist(), strict=True):
+            alone = TermShift(tuple(time for _, time in futures), tuple(row))
+            moves = [Move(market.name, futures_scale=alone.scaled(size)) for size in _both(bumps.spot_size)]
+            yield _central(f"spot/{market.name}/{label}", bumps.spot_size, bumps, moves)
 
 
 def _spreads(bumps: BumpSettings, markets: Sequence[Market]) -> Iterator[Sensitivity]:

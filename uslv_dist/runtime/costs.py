@@ -21,6 +21,7 @@ _SECONDS = {
     ("itc", 2, 1): (0.12, 1.2e-3),
     ("itc", 2, 2): (0.12, 1.2e-3),
 }
+_HYBRID_SECONDS = (0.5, 5e-3)
 LANES = 16
 """One-factor local-vol rates models are refitted and valued this many scenarios at a time."""
 _SECONDS_IN_LANES = (3e-4, 1.2e-6)
@@ -41,13 +42,21 @@ def _scale(settings: ModelSettings) -> float:
     return nodes * (3.0 if settings.flavour == "ar" and settings.correlation else 1.0)
 
 
+def _seconds(settings: ModelSettings) -> tuple[float, float]:
+    return (
+        _HYBRID_SECONDS
+        if settings.stochastic_rates
+        else _SECONDS[settings.flavour, settings.curve_factors, settings.clocks]
+    )
+
+
 def calibration(settings: ModelSettings) -> float:
-    return _SECONDS[settings.flavour, settings.curve_factors, settings.clocks][0] * _scale(settings)
+    return _seconds(settings)[0] * _scale(settings)
 
 
 def pricing(work: Work, settings: ModelSettings) -> float:
     """One scenario. Off the compiled lanes, Americans share most of their dates."""
-    step = _SECONDS[settings.flavour, settings.curve_factors, settings.clocks][1] * _scale(settings)
+    step = _seconds(settings)[1] * _scale(settings)
     dates = work.chain_dates + work.early_exercise_dates * (1.0 if settings.flavour == "lv" else 0.3)
     return _OVERHEAD + _PER_FLOW * work.flows + step * dates + (step + _PYTHON_STEP) * work.single_steps
 

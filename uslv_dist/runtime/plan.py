@@ -159,11 +159,12 @@ class Plan:
             settings = self.inputs.settings_of(market, model)
             chosen = settings.model_dump(exclude_defaults=True, exclude={*_PRICING_SETTINGS, "ladder", "calibration"})
             # What the state is a calibration of. Named calibrations keep this, so it must not change in a release.
-            identity = digest(
-                market, chosen, settings.calibration == "scattered", rung and (rung.maturity, rung.horizon)
-            )
-            stored = self.inputs.stored.get(market)
+            rest = settings.calibration == "scattered", rung and (rung.maturity, rung.horizon)
+            identity, stored = digest(market, chosen, *rest), self.inputs.stored.get(market)
             found = stored.states.get(identity) if stored else None
+            if stored and not found and settings.vol_grid == "centred" and settings in stored.models.values():
+                del chosen["vol_grid"]  # it was stored before there was any other
+                found = stored.states.get(digest(market, chosen, *rest))
             key = found or digest(self.market_keys[market], identity, engine())
             self.models[label] = ModelRef(
                 label,
@@ -192,6 +193,8 @@ class Plan:
             rows = cost.rows(cut.work, len(cut.trades), inputs.run.task_seconds)
             # A coupon's swap rate can read the curve past its rung's horizon.
             longest = max(cut.last_time, rung.horizon / DAYS_PER_YEAR if rung else 0.0)
+            if settings and settings.stochastic_rates:
+                longest = max(longest, settings.rates_horizon + 2)
             uses_vols = model_name != WITHOUT_MODEL["curves"]
             exposure = Exposure(market, ref.settings, uses_vols, shortest, longest)
             group = TradeGroup(ref, cut, seconds, rows, exposure, (label, number), in_lanes=cost.in_lanes)

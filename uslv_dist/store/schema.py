@@ -62,7 +62,7 @@ RECORDS = (
         "spot market",
         SpotMarket,
         "name currency as_of kind spot curve carry smiles foreign event_times event_amounts records par_links delivery"
-        " flat_vol american_adjusters fixing_days fixings loadings samuelson",
+        " flat_vol american_adjusters fixing_days fixings loadings samuelson rates",
     ),
     Record(
         "conventions",
@@ -94,7 +94,11 @@ RECORDS = (
     Record("delivery rule", DeliveryRule, "today lag counting settling"),
     Record("quote record", QuoteRecord, "kind expiry tenor strike market_vol model_vol status reason"),
     Record("flows", Flows, "offsets start end pay fixed floating annuity variance_time power curve credit_spread"),
-    Record("state", State, "design settings times speeds log_anchors quotes model_prices tilts"),
+    Record(
+        "state",
+        State,
+        "design settings times speeds log_anchors quotes model_prices tilts rates elapsed rate_variances",
+    ),
     Record(
         "design", Design, "grid directions deviations anchor_offsets anchors guess dropped strip first_smile loadings"
     ),

@@ -110,6 +110,11 @@ def _alike(bumped: Iterable[Bumped]) -> list[list[Bumped]]:
     stacks: dict[object, list[Bumped]] = {}
     for one in {one.shock_key: one for one in bumped}.values():
         state = one.state
-        coordinates = state.times.tobytes(), state.quotes.times.tobytes(), state.design.grid.shape
+        coordinates = (
+            state.times.tobytes(),
+            state.quotes.times.tobytes(),
+            state.design.grid.shape,
+            state.rates and state.rates.design.grid.shape,
+        )
         stacks.setdefault((coordinates, state.settings, one.market.as_of), []).append(one)
     return list(stacks.values())

@@ -16,7 +16,7 @@ from uslv_dist.store.zarr_layout import Variables
 
 def state_attributes(state: State, market: Market) -> dict[str, Any]:
     settings = state.settings.model_dump(exclude={"prior_speed_factors"})
-    return {"as_of": market.as_of.isoformat(), "grid_shape": state.design.grid.shape, "settings": settings}
+    return {"as_of": market.as_of.isoformat(), "grid_shape": state.dynamics.grid.shape, "settings": settings}
 
 
 def state_variables(state: State, market: Market) -> Variables:
@@ -66,8 +66,8 @@ def _variables(state: State, market: Market, model_vols: Floats) -> Variables:
     strikes = asset_class.quoted_strikes(market, state)
     _, vols = asset_class.in_market_terms(market, quotes, np.array([quotes.vol, model_vols]))
     variables: dict[str, tuple[tuple[str, ...], Any]] = {
-        "grid": (("factor", "node"), design.grid.nodes),
-        "speed_factors": (("time", "vol_state", "factor", "node"), activity[..., None] * state.speeds[:, None]),
+        "grid": (("factor", "node"), dynamics.grid.nodes),
+        "speed_factors": (("time", "vol_state", "factor", "node"), activity[..., None] * dynamics.speeds[:, None]),
         "distribution": (
             ("expiry", "vol_state", "node"),
             np.array([dynamics.distribution(step + 1) for step in expiry_steps]),

@@ -44,6 +44,8 @@ class Credit(AssetClass[CreditMarket]):
     has_forward_smiles = False
 
     def objection_to(self, market: CreditMarket, settings: ModelSettings) -> str:
+        if settings.stochastic_rates:
+            return "a credit market takes no stochastic_rates; name another model in the model column"
         if settings.curve_factors == 1:
             return ""
         return "a credit market takes a model with one curve factor; name one in the model column"

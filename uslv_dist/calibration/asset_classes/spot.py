@@ -8,7 +8,7 @@ import numpy as np
 
 from uslv_dist.arrays import Floats
 from uslv_dist.calibration.asset_classes.base import AssetClass, Observer, QuotedAs, Selection
-from uslv_dist.calibration.chain_quotes import chain_quotes, select_smiles
+from uslv_dist.calibration.chain_quotes import chain_quotes, select_smiles, with_fitted_smiles
 from uslv_dist.calibration.fading import TOO_FAR
 from uslv_dist.calibration.ladder import Rung
 from uslv_dist.calibration.quotes import Quotes
@@ -18,6 +18,7 @@ from uslv_dist.errors import ModelError
 from uslv_dist.market.records import MAX_DEVIATIONS
 from uslv_dist.market.spot import SpotMarket
 from uslv_dist.models.futures_curve import price_on_drivers
+from uslv_dist.models.hybrid import LEAST_DEFLATOR
 from uslv_dist.models.settings import ModelSettings
 
 if TYPE_CHECKING:
@@ -32,6 +33,10 @@ class Spot(AssetClass[SpotMarket]):
     name, quote_kind = SpotMarket.asset_class, "option"
 
     def objection_to(self, market: SpotMarket, settings: ModelSettings) -> str:
+        if settings.stochastic_rates and market.kind == "commodity":
+            return "a commodity takes no stochastic_rates; name another model"
+        if settings.stochastic_rates and market.rates is None:
+            return f"stochastic_rates needs a market of {market.currency} rates with swaption_vols; add one to the job"
         if settings.curve_factors == 1:
             return ""
         if not market.has_futures:
@@ -51,8 +56,9 @@ class Spot(AssetClass[SpotMarket]):
             raise ModelError(objection)
         first_smile, dropped = select_smiles(market, settings.earliest_expiry(rates=False))
         quotes = chain_quotes(market, settings, first_smile)
-        assert market.smiles is not None
-        return Selection(quotes, market.smiles.anchors[-len(quotes.vol) :], dropped, first_smile=first_smile)
+        smiles = with_fitted_smiles(market, settings).smiles
+        assert smiles is not None
+        return Selection(quotes, smiles.anchors[-len(quotes.vol) :], dropped, first_smile=first_smile)
 
     def grid(
         self, market: SpotMarket, settings: ModelSettings, selection: Selection, deviations: Floats, strikes: Floats
@@ -66,7 +72,8 @@ class Spot(AssetClass[SpotMarket]):
         low = max(min(-14 * central.max(), (log_strikes - 5 * log_deviations).min()), -12)
         high = min(max(14 * central.max(), (log_strikes + 5 * log_deviations).max()), 12)
         dense_within = max(2 * central[0], central.max() / 8)
-        return Grid((np.expm1(stretched_axis(settings.nodes or 201, dense_within, low, high, 4 * central.max())),))
+        nodes = settings.nodes or (151 if settings.stochastic_rates else 201)
+        return Grid((np.expm1(stretched_axis(nodes, dense_within, low, high, 4 * central.max())),))
 
     def quotes(self, market: SpotMarket, settings: ModelSettings, design: "Design") -> Quotes:
         return chain_quotes(market, settings, design.first_smile)
@@ -75,7 +82,7 @@ class Spot(AssetClass[SpotMarket]):
         return market.as_quoted(quotes.times[quotes.smile] + market.elapsed, np.log(quotes.strike), vols)
 
     def quoted_as(self, market: SpotMarket, state: "State") -> QuotedAs:
-        smiles, count = market.smiles, len(state.quotes.vol)
+        smiles, count = with_fitted_smiles(market, state.settings).smiles, len(state.quotes.vol)
         assert smiles is not None
         _, vols = self.in_market_terms(market, state.quotes, smiles.quoted_vols[-count:])
         fading = f"{TOO_FAR}, so it fades out of the fit"
@@ -84,7 +91,7 @@ class Spot(AssetClass[SpotMarket]):
         return QuotedAs([None] * count, vols, reasons)
 
     def observer(self, market: SpotMarket, state: "State") -> Observer:
-        return _PriceObserver(market, state.settings)
+        return _PriceObserver(market, state.settings) if state.rates is None else _HybridObserver(market, state)
 
     def slope_in_driver(self, market: SpotMarket, state: "State", time: float) -> Floats:
         (forward,), (slopes,) = price_on_drivers(market, state.settings, np.array([time]), time)
@@ -92,6 +99,14 @@ class Spot(AssetClass[SpotMarket]):
         return np.asarray(slopes[:, None] / prices)
 
     def on_paths(self, market: SpotMarket, state: "State", times: Floats, driver: Floats) -> dict[str, Any]:
+        if state.rates is not None:
+            observer, at = (
+                self.observer(market, state),
+                list(zip(times[:, None], driver.transpose(1, 2, 0), strict=True)),
+            )
+            prices = np.vstack([observer.observe(Price(0.0), time, points) for time, points in at])
+            deflators = np.vstack([observer.deflator(time, points) for time, points in at])
+            return {"spot": (("path", "time"), prices.T), "deflator": (("path", "time"), deflators.T)}
         forwards, slopes = price_on_drivers(market, state.settings, times, times)
         prices, deflator = forwards + (slopes * driver).sum(axis=-1), market.payoff_discount(times)
         return {"spot": (("path", "time"), prices), "deflator": (("path", "time"), np.tile(deflator, (len(driver), 1)))}
@@ -144,3 +159,28 @@ class _PriceObserver(Observer):
         if not isinstance(observable, Price):
             raise ModelError(f"a spot market has no {type(observable).__name__}")
         return price_on_drivers(self.market, self.settings, times, observable.contract)
+
+
+@dataclass(frozen=True)
+class _HybridObserver(Observer):
+    """As `models.hybrid` has them. Cash dividends to come keep their worth on today's curve."""
+
+    market: SpotMarket
+    state: "State"
+
+    def deflator(self, times: Floats, points: Floats) -> Floats:
+        return np.asarray(self.market.payoff_discount(times)[:, None] * self._growth(times, points))
+
+    def observe(self, observable: Observable, times: Floats, points: Floats) -> Floats:
+        if not isinstance(observable, Price):
+            raise ModelError(f"a spot market has no {type(observable).__name__}")
+        risky, cash = self.market.levels(times)
+        return np.asarray(risky[:, None] * (1 + points[0]) / self._growth(times, points) + cash[:, None])
+
+    @property
+    def jump_times(self) -> Floats:
+        return self.market.ex_dates
+
+    def _growth(self, times: Floats, points: Floats) -> Floats:
+        loadings = self.state.rates_loadings(times - self.state.elapsed)
+        return np.maximum(1 + loadings[:, None] * points[1], LEAST_DEFLATOR)

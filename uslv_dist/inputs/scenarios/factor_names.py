@@ -71,7 +71,10 @@ class FactorNames:
         index = pillars.pop(0) if kind.lower() == "curve" and pillars and _names_a_curve(pillars[0]) else ""
         kind, pillars = kind.lower(), [] if [p.lower() for p in pillars] == ["parallel"] else pillars
         tenors = [tenor.years for tenor in map(parse_tenor, pillars) if tenor is not None]
-        most = _MOST_PILLARS.get(kind, -1)
+        is_commodity = kind == "spot" and any(
+            name.lower() == subject.lower() and own == "commodity" for name, own in self.kinds.items()
+        )
+        most = 1 if is_commodity else _MOST_PILLARS.get(kind, -1)
         if len(tenors) != len(pillars) or len(tenors) > most:
             raise refuse(f"{text!r} is not a risk factor", f"Name it like {_FORMS}", file)
         if kind == "model":

@@ -85,6 +85,8 @@ class StressReader:
             raise refuse(message, "Put the other sizes in a move of their own", self.file)
         if underlying and spec.spot_pct and not self.names.is_spot(underlying):
             raise refuse(f"stress {name!r} has spot_pct, and {underlying} has no spot", "Name a spot market", self.file)
+        if spec.futures_pct and (underlying is None or self.names.kinds.get(underlying) != "commodity"):
+            raise refuse(f"stress {name!r} has futures_pct", "Name a commodity as its underlying", self.file)
         self._check_credit(name, spec, underlying)
         parameters = [
             ParameterMove(self.names.parameter(key, self.file), "set", value) for key, value in spec.model.items()
@@ -105,6 +107,7 @@ class StressReader:
             spread_shift=_term(spec.spread_bp, BP),
             recovery_shift=spec.recovery_points / 100,
             defaults=spec.default,
+            futures_scale=_term(spec.futures_pct, 0.01),
         )
 
     def _check_credit(self, name: str, spec: MoveSpec, underlying: str | None) -> None:

@@ -63,7 +63,7 @@ class Americans:
     def exercised_now(self) -> Floats:
         count = len(self.europeans)
         now = np.full(count, self.market.elapsed)
-        return exercises(self.europeans, self.market, self.state.settings, np.ones(count, np.int64), now).constant
+        return exercises(self.europeans, self.market, self.state, np.ones(count, np.int64), now).constant
 
     def on_chain(self, scales: Floats | None = None) -> Floats:
         """`scales` multiply the driver in each one's payoff."""
@@ -93,11 +93,7 @@ class Americans:
         by_expiry = {one: exercise_times(0.0, one, market.elapsed, density, market.ex_dates) for one in set(expiries)}
         dates = [by_expiry[expiry] for expiry in expiries]
         return exercises(
-            self.europeans,
-            market,
-            self.state.settings,
-            np.array([len(times) for times in dates]),
-            np.concatenate(dates),
+            self.europeans, market, self.state, np.array([len(times) for times in dates]), np.concatenate(dates)
         )
 
 

@@ -27,8 +27,15 @@ class SpotProgrammePricer(Pricer[ProgrammeTable, SpotMarket]):
     part, table, asset_class = Programme, ProgrammeTable, SpotMarket.asset_class
 
     def objection_to(self, part: Programme, settings: ModelSettings) -> str:
-        if settings.curve_factors == 2 and any(isinstance(one, ContinuousTrigger | Reset) for one in part.events):
-            return "a continuous barrier, or a strike that is set later, needs one curve factor; name another model"
+        if settings.stochastic_rates and part.last_payment > settings.rates_horizon + 0.05:
+            return f"it outlasts its model's rates_horizon of {settings.rates_horizon:g} years; raise that"
+        if any(isinstance(one, ContinuousTrigger | Reset) for one in part.events):
+            if settings.stochastic_rates:
+                return (
+                    "a continuous barrier, or a strike that is set later, takes no stochastic_rates; name another model"
+                )
+            if settings.curve_factors == 2:
+                return "a continuous barrier, or a strike that is set later, needs one curve factor; name another model"
         return ""
 
     def values(self, table: ProgrammeTable, scenario: Scenario[SpotMarket]) -> Floats:
@@ -49,7 +56,7 @@ class SpotProgrammePricer(Pricer[ProgrammeTable, SpotMarket]):
                     Americans(europeans, market, state, on_chain, quoted, scenario.induct).take(fast).values()
                 )
         for place, programme in enumerate(programmes):
-            if programme.log_contracts and scenario.market_europeans:
+            if programme.log_contracts and scenario.market_europeans and state.rates is None:
                 values[place] += gap_to_market(programme, scenario)
         return table.units * values
 

@@ -1,5 +1,7 @@
 """Survival curves, default swaps and bonds, against QuantLib and closed forms."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,7 +22,7 @@ from tests.credit_support import (
     ql_swap,
     spread_table,
 )
-from tests.support import AS_OF, Desk, day, qdate, usd, values
+from tests.support import AS_OF, ROOT, Desk, day, qdate, usd, values
 from uslv_dist.market.credit_dates import standard_accrual_start, standard_maturity
 
 
@@ -177,3 +179,16 @@ def test_with_no_default_risk_a_bond_is_the_rates_bond():
     job["market"] = {"ACME": issuer(rate=None, hazard=0.0), "USD": usd(swaption_vols=None)}
     on_issuer, on_rates = values(job)
     assert on_issuer == pytest.approx(on_rates, rel=1e-12)
+
+
+def test_tomorrows_coupon_is_a_seasoned_swaps_and_not_a_new_ones():
+    desk = Desk(credit_job({}, {"start": D(2024, 3, 20), "end": D(2030, 6, 20)}, as_of=D(2025, 6, 19)))
+    assert -np.diff(desk.values()) == pytest.approx(100 * 92 / 360, rel=1e-3)
+    assert "now due" in desk.positions[0].reason
+
+
+def test_the_manuals_example_is_priced(tmp_path):
+    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/credit.md").read_text("utf-8"), re.DOTALL)
+    for name, text in zip(("job.toml", "book.csv", "cds.csv"), blocks, strict=True):
+        (tmp_path / name).write_text(text)
+    assert (values(tmp_path / "job.toml") != 0).all()

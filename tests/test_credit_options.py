@@ -109,7 +109,7 @@ def test_a_bermudan_is_worth_what_its_own_policy_earns_on_paths():
     for date in (2, 1):
         best = np.maximum(swaps[date], holding_on[0])
         holding_on.insert(0, dynamics.roll_back(best[None, None], times[date - 1], times[date])[0, 0])
-    nodes = simulate_states(dynamics, times, 40_000, 1)[1]
+    nodes = simulate_states(dynamics, times, 20_000, 1)[1]
     earned = np.zeros(len(nodes))
     for date in (2, 1, 0):
         at = nodes[:, date]

@@ -88,7 +88,8 @@ def test_a_run_gives_every_risk_and_its_stored_state_prices_a_new_book(run, clie
         "folder": tmp_path,
         "cashflows": True,
         "forward_smiles": True,
-        "sensitivities": {"factors": factors, "buckets": True, "curve_tenors": ["5Y"], "sf_times": ["1Y"]},
+        "sensitivities": {"factors": factors, "buckets": True, "curve_tenors": ["5Y"], "sf_times": ["1Y"]}
+        | {"vol_expiries": ["1Y"], "sf_strikes": [0]},
         "stress": [{"name": "wider", "spread_bp": 5}, {"name": "gone", "underlying": "ACME", "default": True}],
         "var": [{"name": "past", "history": {"ACME": history, "vol/ACME": vols}, "unit": "bp", "confidence": 0.6}],
     }

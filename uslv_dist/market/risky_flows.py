@@ -127,7 +127,7 @@ class RiskyFlows:
 
     @cached_property
     def annuities(self) -> "RiskyFlows":
-        """A coupon of 1 a day on the same protected notionals. It accrues to default, unless their own coupon does not."""
+        """A coupon of 1 a day on the same protected notionals. It accrues to default, unless their own does not."""
         sizes, nothing = np.abs(self.protected), np.zeros(len(self.pay))
         accrues = (self.daily_accrual != 0) | (self.at_default != 0)
         coupons = sizes * (self.end - self.start)

@@ -37,7 +37,7 @@ class Exposure:
 
     @cached_property
     def reach(self) -> float:
-        """The same, with the swaps that a survival curve is solved from, which run up to a quarter past their tenors."""
+        """The same, with the swaps that a survival curve is solved from, which end up to a quarter late."""
         return max([self.longest, *(years + 0.3 for _, years in self.market.risk_factors.spread_pillars)])
 
 

@@ -34,7 +34,7 @@ class DefaultSwapOption(DefaultSwapTerms):
     exercised on each later coupon date."""
     exercise_dates: Annotated[tuple[datetime.date, ...], Holds.DATES] = ()
     knock_out: Annotated[bool | None, Holds.YES_OR_NO] = None
-    """By default it lapses at a default before expiry. If it does not, a payer is paid that default's loss at expiry."""
+    """By default it lapses at a default before expiry. If it does not, a payer is paid that loss at expiry."""
 
     def parts(self, context: CreditContext) -> list[Part]:
         today, listed = context.today, self._listed_days(context.today)

@@ -161,7 +161,10 @@ class DefaultSwap(DefaultSwapTerms):
         if start is None:
             if self.months > 12:
                 raise TradeError("a default swap with coupons over a year apart needs a start. Fill it in")
-            return [period for period in self.periods(long_ago, end) if period.last > today]
+            periods = self.periods(long_ago, end)
+            if any(period.last <= today < period.pay for period in periods[:-1]):
+                context.warn("it has no start, so it is taken as traded today, and without the coupon that is now due")
+            return [period for period in periods if period.last > today or period is periods[-1]]
         if start == next_standard_date(start):
             start = min(self.following(start), end)
         standard = standard_accrual_start(today)

@@ -101,7 +101,7 @@ def test_no_module_compares_a_products_name():
 
 
 def test_the_schema_stores_every_field_of_every_record_but_those_of_a_shock():
-    of_a_shock = {"elapsed", "vol_moves", "unshocked", "sticky_strike", "smiles_from", "known_central"}
+    of_a_shock = {"elapsed", "vol_moves", "unshocked", "sticky_strike", "smiles_from", "known_central", "has_defaulted"}
     for record in schema.RECORDS:
         kind = record.kind
         names = (

@@ -43,7 +43,7 @@ def test_vanillas_and_swaptions_stay_fitted_while_an_american_put_moves():
     *quoted, still = values(job_of(*rows, AMERICAN, asset=asset))
     americans = []
     for correlation in (-0.4, 0.4):
-        desk = Desk(job_of(*rows, AMERICAN, asset=asset, **hybrid(correlation, europeans="model", **COARSE)))
+        desk = Desk(job_of(*rows, AMERICAN, asset=asset, **hybrid(correlation, europeans="model", second_nodes=31)))
         *on_chain, american = desk.values()
         assert on_chain == pytest.approx(quoted, rel=3e-3)
         assert repricing_errors(desk.state.rates)[desk.state.rates.quotes.weights == 1].max() < 1e-5

@@ -11,6 +11,8 @@ NAMES = (
     "pricing",
     "flavours",
     "exotics",
+    "commodities",
+    "hybrids",
     "credit",
     "limits",
     "fits",

@@ -69,7 +69,8 @@ def _settings(files: Files, job_file: str, where: str, fields: dict[str, Any]) -
     if isinstance(fields.get("correlated_tenors"), list | tuple):
         fields["correlated_tenors"] = list(map(_years, fields["correlated_tenors"]))
     settings = validated(ModelSettings, fields, job_file, where)
-    if idle := [name for name in PARAMETERS if fields.get(name) and name not in settings.parameters()]:
+    used = {*settings.parameters(rates=True), *settings.parameters(rates=False)}
+    if idle := [name for name in PARAMETERS if fields.get(name) and name not in used]:
         files.findings.note(f"{where} sets {', '.join(idle)}, which this flavour does not use", job_file)
     return settings
 

@@ -62,7 +62,10 @@ def write_demo(folder: Path) -> Path:
         "fixings.csv": markets.fixings(),
         "index-options.csv": markets.equity_smiles(),
         "fx-smiles.csv": markets.fx_smiles(),
-        "history.csv": markets.history(),
+        "gas-futures.csv": markets.gas_futures(),
+        "gas-options.csv": markets.gas_smiles(),
+        "acme-spreads.csv": markets.issuer_spreads(),
+        "history.csv": markets.demo_history(),
     }
     contents = _contents("demo.toml", tables)
     root = Path(absolute_url(folder))

@@ -67,6 +67,30 @@ def structured_spot() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def other_assets() -> pd.DataFrame:
+    """On the markets `GAS` and `ACME`, and on the model `hybrid`."""
+    gas = {"portfolio": "commodities/gas", "underlying": "GAS", "notional": 1_000_000}
+    winter = {"side": "payer", "strike": 4.1, "start": "2025-11-01", "end": "2026-03-31"}
+    credit = {"portfolio": "credit", "underlying": "ACME", "notional": 25_000_000, "side": "payer", "end": "2030-06-20"}
+    hybrid = {"portfolio": "equity/structured", "underlying": "INDEX", "expiry": "3Y", "model": "hybrid"}
+    rows = [
+        gas | winter | {"product": "commodity_swap"},
+        gas | winter | {"product": "commodity_swaption", "expiry": "2025-10-27", "position": "sell"},
+        gas | {"product": "american", "side": "put", "strike": 3.5, "expiry": "2026-04-27"},
+        credit | {"product": "cds", "strike": "100bp"},
+        credit | {"product": "cds_option", "strike": "140bp", "expiry": "2026-06-22", "exercise_style": "bermudan"},
+        hybrid
+        | {
+            "product": "autocallable",
+            "notional": -20_000_000,
+            "frequency": "1Y",
+            "autocall_coupon": "7%",
+            "barrier": "65%",
+        },
+    ]
+    return pd.DataFrame(rows)
+
+
 def rates_trades(
     count: int, products: Sequence[str], maturities: Sequence[float], seed: int, scatter_days: int = 60
 ) -> pd.DataFrame:
@@ -145,5 +169,6 @@ def demo_book() -> pd.DataFrame:
             spot_trades(16, ["european", "european", "european", "digital", "barrier"], "EURUSD", seed=4),
             structured_rates().iloc[:-1],
             structured_spot(),
+            other_assets(),
         ]
     )

@@ -97,3 +97,39 @@ def history(days: int = 251) -> pd.DataFrame:
     return pd.DataFrame(
         {name: np.round(values, 4) if isinstance(values, np.ndarray) else values for name, values in table.items()}
     )
+
+
+def demo_history() -> pd.DataFrame:
+    """The same, with gas futures of two maturities and an issuer's spreads."""
+    table = history()
+    moves = np.cumsum(np.random.default_rng(2026).standard_normal((len(table), 3)), axis=0)
+    front, back, spread = (moves - moves[-1]).T
+    more = {
+        "spot/GAS/1M": 3.5 * np.exp(0.025 * front + 0.01 * back),
+        "spot/GAS/1Y": 3.8 * np.exp(0.008 * front + 0.01 * back),
+        "spread/ACME/5Y_bp": 120 * np.exp(0.015 * spread),
+    }
+    return table.assign(**{name: np.round(levels, 4) for name, levels in more.items()})
+
+
+def gas_futures() -> pd.DataFrame:
+    """A year of months, dearer in winter."""
+    expiries = pd.date_range("2025-07-01", periods=12, freq="MS") + pd.Timedelta(days=26)
+    winter = (1 + np.cos(2 * np.pi * expiries.month.to_numpy() / 12)) / 2
+    return pd.DataFrame({"expiry": expiries.date, "price": np.round(3.4 + 1.1 * winter**2, 3)})
+
+
+def gas_smiles() -> pd.DataFrame:
+    """Vols that are higher in winter, and on calls."""
+    rows = []
+    for expiry, price in gas_futures().itertuples(index=False):
+        years = (expiry - AS_OF).days / 365
+        central = (0.42 + 0.14 * (price - 3.4)) * np.exp(-0.15 * years)
+        for distance in (-2, -1, 0, 1, 2):
+            strike = price * np.exp(distance * central * np.sqrt(years))
+            rows.append((expiry, round(strike, 2), round(central * (1 + 0.03 * distance + 0.01 * distance**2), 4)))
+    return pd.DataFrame(rows, columns=["expiry", "strike", "black_vol"])
+
+
+def issuer_spreads() -> pd.DataFrame:
+    return pd.DataFrame({"tenor": ["1Y", "3Y", "5Y", "7Y"], "spread_bp": [55, 90, 120, 135]})

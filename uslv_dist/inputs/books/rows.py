@@ -249,7 +249,7 @@ def _readings(column: str) -> list[tuple[Holds | Words, Any]]:
 
 @cache
 def _readings_among(column: str, kinds: tuple[Kind, ...]) -> list[tuple[Holds | Words, Any]]:
-    usual = {"stub": "front"}
+    usual = {"stub": "front", "autocall_level": None, "put_strike": None, "last_gain": None}
     return list(
         dict.fromkeys(
             (kind.columns()[column].holds, usual.get(column, one.default))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from uslv_dist.inputs.books.ore import averages, barriers, credit, rates, redemptions, spot
+from uslv_dist.inputs.books.ore import averages, barriers, commodities, credit, rates, redemptions, spot
 from uslv_dist.inputs.books.xml_trades import Booking, XmlTrade
 from uslv_dist.inputs.books.xml_values import optional_choice, unsupported
 from uslv_dist.inputs.xml_files import Element
@@ -51,7 +51,9 @@ def _read_trade(trade: Element, booking: Booking) -> None:
 
 
 def _data_of(trade: Element, kind: str) -> Element:
-    """It is named for the trade's type, but for an autocallable's underscore and a variance swap's older name."""
+    """It is named for the trade's type, but for a commodity swap, an underscore, and a variance swap's older name."""
+    if kind == "CommoditySwap":
+        return trade.required("SwapData")
     older = trade.child("VarianceSwapData") if kind.endswith("VarianceSwap") else None
     return older or trade.required(f"{kind.replace('_', '')}Data")
 
@@ -98,6 +100,9 @@ _READERS: dict[str, Callable[[Element, Booking], None]] = {
     **_on_assets("AsianOption", averages.read_asian, "Fx", "Equity", "Commodity"),
     **_on_assets("VarianceSwap", averages.read_variance_swap, "Fx", "Equity", "Commodity"),
     **_on_assets("TaRF", redemptions.read_tarf, "Fx", "Equity", "Commodity"),
+    "CommoditySwap": commodities.read_swap,
+    "CommoditySwaption": commodities.read_swaption,
+    "CommodityAveragePriceOption": commodities.read_average_price_option,
     "EquityCliquetOption": averages.read_cliquet,
     "Autocallable_01": redemptions.read_autocallable,
     "CompositeTrade": _read_composite,

@@ -8,7 +8,7 @@ from uslv_dist.inputs.books.xml_values import as_date, number, optional_choice, 
 from uslv_dist.inputs.xml_files import Element
 from uslv_dist.market.spot import SpotMarket
 
-_PRICE_TYPES = {"spot": False, "futuresettlement": True}
+PRICE_TYPES = {"spot": False, "futuresettlement": True}
 
 
 def asset_market(kind: str, data: Element, code: str, booking: Booking) -> SpotMarket:
@@ -54,7 +54,7 @@ def check_nearest_future(data: Element, market: SpotMarket) -> None:
     """A commodity with futures fixes on the nearest of them. It has no spot price, which is ORE's default."""
     if market.kind != "commodity":
         return
-    if not optional_choice(data, "Underlying/PriceType", _PRICE_TYPES, False) and len(market.event_times):
+    if not optional_choice(data, "Underlying/PriceType", PRICE_TYPES, False) and len(market.event_times):
         raise unsupported(data, "a commodity whose <PriceType> is not FutureSettlement, on a market of futures,")
     for name in ("FutureMonthOffset", "DeliveryRollDays"):
         if (found := data.child(f"Underlying/{name}")) and number(found):

@@ -6,8 +6,9 @@ import pytest
 import QuantLib as ql
 
 import uslv_dist
-from tests.support import AS_OF, Desk, book_of, day, qdate, repricing_errors, shock, values
-from uslv_dist.market.shock import Shock
+from tests.support import AS_OF, Desk, book_of, day, qdate, repricing_errors, values
+from uslv_dist.market.shifts import SurfaceShift
+from uslv_dist.market.shock import Move, Shock
 
 RATE = 0.04
 ENDS = np.arange(30, 361, 30)
@@ -196,9 +197,20 @@ def test_a_vol_shock_is_a_fresh_run_on_the_shocked_quotes():
         "start": day(181),
         "end": day(360),
     }
-    desk = Desk(job_of(row, market=market_of(SEASONAL, samuelson=0.5)))
-    fresh = values(job_of(row, market=market_of(1.02 * SEASONAL, samuelson=0.5)))
-    assert desk.values(shock(vol_pct=2)) - desk.values() == pytest.approx(fresh - desk.values(), rel=0.1)
+    market = market_of(SEASONAL, samuelson=0.5)
+    higher = market | {"options": market["options"].assign(black_vol=lambda rows: rows["black_vol"] + 0.01)}
+    desk, one_point = Desk(job_of(row, market=market)), Shock((Move(vol_shift=SurfaceShift.parallel(0.01)),))
+    fresh = values(job_of(row, market=higher))
+    assert desk.values(one_point) - desk.values() == pytest.approx(fresh - desk.values(), rel=0.02)
+
+
+def test_futures_that_move_together_or_unlike_earlier_ones_are_warned_of():
+    neighbours = SPREAD | {"strike": 0.3, "second_future": None}
+    model = {"curve_factors": 2, "nodes": 41, "second_nodes": 21}
+    assert "0.999" in Desk(job_of(neighbours, market=market_of(vol=0.3), model=model)).trust()[1][0]
+    touches = ({"product": "one_touch", "barrier": 5.5, "expiry": day(days)} for days in (120, 180))
+    messages = Desk(job_of(*touches, market=market_of(SEASONAL))).trust()[1]
+    assert ["sets its skew" in message for message in messages] == [False, True]
 
 
 def test_a_stored_curve_prices_a_new_book_with_its_files_gone(run, client, tmp_path):

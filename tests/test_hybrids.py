@@ -135,3 +135,8 @@ def test_a_stored_hybrid_prices_a_new_book_with_its_risk_to_rates(run, client, t
     paths = uslv_dist.open_model(store, "EQ/default").simulate([3.0], 20_000)
     deflated = (paths["spot"] * paths["deflator"]).to_numpy()
     assert deflated.mean() == pytest.approx(100 * np.exp(-0.06), abs=3 * deflated.std() / 20_000**0.5)
+
+
+def test_a_future_warns_that_it_has_no_convexity():
+    rows = ({"product": product, "strike": 100, "expiry": "5Y"} for product in ("future", "forward"))
+    assert ["no convexity" in one.reason for one in Desk(job_of(*rows, **hybrid(0.3))).positions] == [True, False]

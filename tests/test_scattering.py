@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import time
 
 import numpy as np
 import pytest
@@ -94,3 +95,13 @@ def test_shared_inputs_are_sent_once_and_outlive_the_workers_that_hold_them(tmp_
         assert not {result[2] for result in first} & {result[2] for result in after}
         with pytest.raises(ModelError, match="too stiff"):
             scatter.run(report, shared, [("maturity-1", (-1,))])
+
+
+class SlowToSend:
+    def __reduce__(self):
+        time.sleep(1.2)
+        return str, ("sent",)
+
+
+def test_a_result_that_is_slow_to_fetch_arrives(client):
+    assert list(Executor(client, 60).in_order(SlowToSend, [("slow", ())])) == ["sent"]

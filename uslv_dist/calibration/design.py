@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -52,8 +53,7 @@ class Design:
     def live(self, market: Market, settings: ModelSettings, starts: Floats) -> Bools:
         """(interval, node): where the driver may move."""
         if self.loadings is not None:
-            assert isinstance(market, SpotMarket) and market.smiles is not None
-            return live_nodes(market, settings, self.grid, market.smiles.expiries[self.first_smile :])
+            return live_nodes(cast(SpotMarket, market), settings, self.grid, self.first_smile)
         if self.strip is None:
             return np.ones((len(starts), self.grid.size), bool)
         live = self.deflator(market, settings).live(self.grid, starts + market.elapsed)
@@ -132,5 +132,5 @@ def design_model(market: Market, settings: ModelSettings, rung: Rung | None) -> 
         dropped=selection.dropped,
         strip=selection.strip,
         first_smile=selection.first_smile,
-        loadings=loadings if isinstance(market, SpotMarket) and market.has_futures else None,
+        loadings=loadings if market.risk_factors.futures else None,
     )

@@ -39,7 +39,7 @@ def fit_hybrid(
         own = np.maximum(quotes.vol**2 - added * settings.refit_speed_factors, _LEAST_SHARE * quotes.vol**2)
         plain = fit_plain(replace(quotes, vol=np.sqrt(own)), plain)
         speeds = plain.speeds[np.minimum(np.searchsorted(plain.times, times), len(plain.times) - 1)]
-        joint = replace(plain, settings=settings, times=times, speeds=speeds, rates=rates, elapsed=elapsed)
+        joint = replace(plain, settings=settings, times=times, speeds=speeds, rates=rates, rates_elapsed=elapsed)
         prices = _prices(joint, quotes)
         with np.errstate(all="ignore"):
             found = quotes.implied_vols(prices) ** 2 - quotes.implied_vols(plain.model_prices) ** 2

@@ -44,7 +44,7 @@ class State:
     tilts: Floats | None = None
     rates: "State | None" = None
     """Under stochastic rates: the currency's own model. The design and the speeds are then the asset's alone."""
-    elapsed: float = 0.0
+    rates_elapsed: float = 0.0
     """Years by which that model's market has rolled."""
     rate_variances: Floats | None = None
     """By quote: what those rates add to its squared vol."""
@@ -53,7 +53,7 @@ class State:
         """That model's h, at these years from the chain's start."""
         assert self.rates is not None and self.rates.design.strip is not None
         deflator = Deflator(self.rates.settings, self.rates.design.strip.horizon, Curve.flat(0.0))
-        return deflator.loadings(times + self.elapsed)[:, 0]
+        return deflator.loadings(times + self.rates_elapsed)[:, 0]
 
     @cached_property
     def dynamics(self) -> Dynamics:

@@ -262,12 +262,12 @@ class _Loader:
 
     def _with_rates(self, market: Market) -> Market:
         """An equity or an exchange rate, with the market that it discounts on, if that has swaptions."""
-        if not isinstance(market, SpotMarket) or market.kind == "commodity" or market.rates is not None:
+        if market.kind not in ("equity", "fx") or market.risk_factors.rates_market:
             return market
         every = self.inputs.markets.values()
-        rates = [one for one in every if isinstance(one, RatesMarket) and one.currency == market.currency]
+        rates = [cast(RatesMarket, one) for one in every if one.models_curve and one.currency == market.currency]
         chosen = next((one for one in rates if one.name == market.currency), rates[0] if rates else None)
-        return replace(market, rates=chosen) if chosen and chosen.cube else market
+        return replace(cast(SpotMarket, market), rates=chosen) if chosen and chosen.cube else market
 
     def _names(self) -> FactorNames:
         markets = self.inputs.markets

@@ -12,7 +12,7 @@ from uslv_dist.arrays import DAYS_PER_YEAR, Floats, Ints
 from uslv_dist.errors import ModelError
 from uslv_dist.market.american_adjusters import AmericanAdjusters
 from uslv_dist.market.calendars import Tenor, When, adjust, day_of, iso
-from uslv_dist.market.commodity_loadings import contracts_of
+from uslv_dist.market.commodity_loadings import contracts_of, fit_loadings
 from uslv_dist.market.curve import Curve
 from uslv_dist.market.delivery import Delivery
 from uslv_dist.market.formulas import implied_deviation, time_value
@@ -80,6 +80,8 @@ class SpotMarket:
     """For a commodity, by future: h in F(t,T) = F(0,T)·(1 + h(T)·x). With none, it is 1 for all."""
     samuelson: float | None = None
     """The job's, for the loadings that are fitted while the market is read."""
+    samuelson_used: float = 0.0
+    """That, or else the one that was fitted. Scenarios hold it."""
     rates: RatesMarket | None = None
     """Its currency's, if the job has a model with stochastic rates."""
 
@@ -224,7 +226,7 @@ class SpotMarket:
             return self
         if scale <= 0 or any((scales <= 0).any() for scales in by_future):
             raise ModelError(f"the shock takes the spot of {self.name} to zero or below")
-        return replace(
+        moved = replace(
             self,
             spot=self.spot * scale,
             event_amounts=self.event_amounts * np.prod(by_future, axis=0) if by_future else self.event_amounts,
@@ -235,3 +237,15 @@ class SpotMarket:
             vol_moves=vol_moves,
             smiles_from=None if shock.sticky == "moneyness" else self,
         )
+        return moved._with_loadings_refitted() if vol_moves and len(self.loadings) else moved
+
+    def _with_loadings_refitted(self) -> "SpotMarket":
+        """As a fresh run on the moved quotes would have them. A later future's vol then moves at all earlier times."""
+        smiles = self.smiles
+        assert smiles is not None
+        vols = moved_vols(smiles.vols, self.vol_moves, np.maximum(smiles.times - self.elapsed, 0.0), 0.0)
+        if np.isnan(vols).any():
+            return self
+        smiles = replace(smiles, vols=vols)
+        loadings = fit_loadings(smiles, self.event_times, self.samuelson_used).by_future
+        return replace(self, smiles=smiles, loadings=loadings, vol_moves=())

@@ -38,11 +38,13 @@ def price_on_drivers(
     return risky + cash, risky[:, None] * loadings_of(market, settings, np.broadcast_to(contracts, times.shape))
 
 
-def live_nodes(market: SpotMarket, settings: ModelSettings, grid: Grid, expiries: Floats) -> Bools:
+def live_nodes(market: SpotMarket, settings: ModelSettings, grid: Grid, first_smile: int) -> Bools:
     """(smile, node): nodes whose neighbours all keep positive every future that lasts until that smile's expiry.
 
     Speeds are zero elsewhere. The region grows as futures expire.
     """
+    assert market.smiles is not None
+    expiries = market.smiles.expiries[first_smile:]
     is_positive = 1 + loadings_of(market, settings, market.event_times) @ grid.nodes > 0
     from_then_on = np.logical_and.accumulate(is_positive[::-1])[::-1]
     return grid.eroded(from_then_on[contracts_of(expiries, market.event_times)])

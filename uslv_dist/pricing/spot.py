@@ -57,7 +57,7 @@ def from_now(state: State, market: SpotMarket) -> State:
     assert smiles is not None
     if state.quotes.times[-1] != smiles.expiries[-1]:
         return state
-    return replace(state, times=intervals_left(state.times, market.elapsed), elapsed=market.elapsed)
+    return replace(state, times=intervals_left(state.times, market.elapsed), rates_elapsed=market.elapsed)
 
 
 def as_quoted(market: SpotMarket) -> SpotMarket:
@@ -118,7 +118,7 @@ def exercises(table: VanillaTable, market: SpotMarket, state: State, counts: Int
     forwards, slopes = price_on_drivers(market, state.settings, times, table.expiry[option])
     if state.rates is not None:  # the strike, less the dividends to come, is deflated by 1 + h·x
         strikes = table.strike[option] - (forwards - slopes[:, 0])
-        slopes = np.column_stack([slopes, -strikes * state.rates_loadings(times - state.elapsed)])
+        slopes = np.column_stack([slopes, -strikes * state.rates_loadings(times - state.rates_elapsed)])
     scale = table.sign[option] * market.payoff_discount(times)
     constant = scale * (forwards - table.strike[option])
     return Options(offsets, times - market.elapsed, constant, scale[:, None] * slopes)

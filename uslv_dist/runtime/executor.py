@@ -168,15 +168,18 @@ class Executor:
     def _result(self, task: Task, future: "Future") -> Any:
         from distributed import KilledWorker
 
+        patience = 1.0
         while True:
+            was_ready = future.status == "finished"
             try:
                 with self.cluster_errors():
-                    return future.result(timeout=1)
+                    return future.result(timeout=patience)
             except (KilledWorker, MemoryError) as error:
                 mishap = "ran out of memory" if isinstance(error, MemoryError) else "lost its worker each time"
                 self.log.warning(f"the task {task[0]} {mishap}")
                 return Killed()
-            except TimeoutError:  # the result died with its worker, and is being computed again
+            except TimeoutError:  # it is slow to fetch, or it died with its worker and is being computed again
+                patience = 2 * patience if was_ready and future.status == "finished" else 1.0
                 self._check()
                 self._pulse()
 

@@ -195,6 +195,8 @@ class Plan:
             longest = max(cut.last_time, rung.horizon / DAYS_PER_YEAR if rung else 0.0)
             if settings and settings.stochastic_rates:
                 longest = max(longest, settings.rates_horizon + 2)
+            if futures := market.risk_factors.futures:  # an option's future can have its smile long after the option
+                longest = max(longest, futures[-1][1])
             uses_vols = model_name != WITHOUT_MODEL["curves"]
             exposure = Exposure(market, ref.settings, uses_vols, shortest, longest)
             group = TradeGroup(ref, cut, seconds, rows, exposure, (label, number), in_lanes=cost.in_lanes)

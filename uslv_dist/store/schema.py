@@ -62,7 +62,7 @@ RECORDS = (
         "spot market",
         SpotMarket,
         "name currency as_of kind spot curve carry smiles foreign event_times event_amounts records par_links delivery"
-        " flat_vol american_adjusters fixing_days fixings loadings samuelson rates",
+        " flat_vol american_adjusters fixing_days fixings loadings samuelson samuelson_used rates",
     ),
     Record(
         "conventions",
@@ -97,7 +97,7 @@ RECORDS = (
     Record(
         "state",
         State,
-        "design settings times speeds log_anchors quotes model_prices tilts rates elapsed rate_variances",
+        "design settings times speeds log_anchors quotes model_prices tilts rates rates_elapsed rate_variances",
     ),
     Record(
         "design", Design, "grid directions deviations anchor_offsets anchors guess dropped strip first_smile loadings"

@@ -182,5 +182,5 @@ class _HybridObserver(Observer):
         return self.market.ex_dates
 
     def _growth(self, times: Floats, points: Floats) -> Floats:
-        loadings = self.state.rates_loadings(times - self.state.elapsed)
+        loadings = self.state.rates_loadings(times - self.state.rates_elapsed)
         return np.maximum(1 + loadings[:, None] * points[1], LEAST_DEFLATOR)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from uslv_dist.arrays import Ints
 from uslv_dist.calibration.asset_classes import asset_class_of
+from uslv_dist.contracts.linear import Forward
 from uslv_dist.contracts.part import Part, Table
 from uslv_dist.market import Market
 from uslv_dist.models.settings import ModelSettings
@@ -99,6 +100,8 @@ class Resolver:
             for part in product.contract(context):
                 self._check_part(product, part, name, model)
                 parts.append(Placed(part, name, model))
+                if isinstance(part, Forward) and part.margined and self._models[model].stochastic_rates:
+                    warnings += ["it is valued as a forward, with no convexity from its model's stochastic rates"]
             cashflows += [(name, cashflow) for cashflow in context.cashflows or ()]
         return Resolved(tuple(parts), warnings, tuple(cashflows))
 

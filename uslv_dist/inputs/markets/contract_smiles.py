@@ -45,4 +45,4 @@ def with_loadings(market: SpotMarket, file: str, findings: Findings) -> SpotMark
             "they and all later ones take more of their variance late in their lives",
             file,
         )
-    return replace(market, loadings=loadings)
+    return replace(market, loadings=loadings, samuelson_used=samuelson)

@@ -13,6 +13,7 @@ from uslv_dist.contracts.events import ContinuousTrigger, Pay, Reset, Trigger
 from uslv_dist.contracts.programme import Programme, ProgrammeTable
 from uslv_dist.contracts.quoted import VanillaTable
 from uslv_dist.market.spot import SpotMarket
+from uslv_dist.models.futures_curve import loadings_of
 from uslv_dist.pricing import spot
 from uslv_dist.pricing.assessment import Assessment
 from uslv_dist.pricing.programmes.log_contracts import unquoted_share
@@ -25,6 +26,7 @@ _FEWEST_NODES_BETWEEN = 12
 _NOTABLE_MISS = 0.015
 _ROUGH, _TOO_ROUGH = 0.6, 1.6
 """As `_coarseness` measures it. An option at the money is then wrong by about 1%, and by about 15%."""
+_NEARLY_ONE, _UNLIKE = 0.99, 1.25
 _FLAT = 0.01
 """Quotes whose vols are all within this of each other have no smile to speak of."""
 
@@ -108,15 +110,24 @@ def _doubts(programme: Programme, today: Scenario[SpotMarket]) -> Iterator[str]:
             low, high = np.searchsorted(state.design.grid.axes[0], levels)
             if high - low < _FEWEST_NODES_BETWEEN:
                 yield f"only {high - low} nodes lie between its barriers, so its value is rough; raise nodes"
-    if state.settings.curve_factors == 1 and _is_on_a_spread(programme):
-        yield "one curve factor moves its two futures together, which understates it; try curve_factors = 2"
+    if market.has_futures:
+        yield from _doubts_on_futures(programme, market, state)
     has_resets = any(isinstance(event, Reset) for event in programme.events)
     if has_resets and state.settings.flavour == "lv" and np.ptp(state.quotes.vol) > _FLAT:
         yield "it hangs on the forward smile, which local vol flattens; set it beside a model with stochastic vol"
 
 
-def _is_on_a_spread(programme: Programme) -> bool:
+def _doubts_on_futures(programme: Programme, market: SpotMarket, state: State) -> Iterator[str]:
     match programme.events:
-        case (Pay(amount=PositivePart(Linear(terms=((weight, Price()), (other_weight, Price()))))),):
-            return weight * other_weight < 0
-    return False
+        case (Pay(amount=PositivePart(Linear(terms=((weight, Price(one)), (other_weight, Price(other)))))),):
+            first, second = loadings_of(market, state.settings, np.array([one, other]))
+            correlation = first @ second / np.linalg.norm(first) / np.linalg.norm(second)
+            if weight * other_weight < 0 and correlation > _NEARLY_ONE:
+                remedy = "try curve_factors = 2" if len(first) == 1 else "see second_reversion and factor_correlation"
+                yield f"its two futures are {correlation:.4f} correlated, which may understate it; {remedy}"
+    if _barriers(programme):
+        until_its_own = market.loading(
+            np.append(market.event_times[market.event_times < programme.last_time], programme.last_time)
+        )
+        if (ratio := until_its_own.max() / until_its_own[-1]) > _UNLIKE:
+            yield f"an earlier future moves {ratio:.2g} times as much as its own, and sets its skew until then"

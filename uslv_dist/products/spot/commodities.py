@@ -72,13 +72,13 @@ class CalendarSpreadOption(SpotProduct):
         return place
 
 
-class _Period(NamedTuple):
+class SwapPeriod(NamedTuple):
     fixing_days: list[int]
     pay_day: int
 
 
 @dataclass(frozen=True, kw_only=True)
-class _AveragePriceSwap(SpotProduct):
+class AveragePriceSwap(SpotProduct):
     """Each period, a payer receives the notional times the nearest future's average price less the strike."""
 
     side: Annotated[float, _PAYER]
@@ -90,7 +90,7 @@ class _AveragePriceSwap(SpotProduct):
     calendar: Annotated[Calendar | None, Holds.CALENDAR] = None
     payment_lag: Annotated[int, Holds.BUSINESS_DAYS] = 0
 
-    def periods(self, context: SpotContext) -> list[_Period]:
+    def periods(self, context: SpotContext) -> list[SwapPeriod]:
         """Those that are still to be paid."""
         _require_futures(context, self.name)
         calendar, step = self.calendar or "WEEKENDS", self.frequency or Tenor(1, "M")
@@ -106,13 +106,13 @@ class _AveragePriceSwap(SpotProduct):
         periods = []
         for begins, ends in pairwise([*starts, stop]):
             if days := [day for day in range(begins, ends) if adjust(calendar, day) == day]:
-                periods.append(_Period(days, add_business_days(calendar, days[-1], self.payment_lag)))
+                periods.append(SwapPeriod(days, add_business_days(calendar, days[-1], self.payment_lag)))
         if not periods:
             raise TradeError("it has no business day to fix on. Check its start and its end")
         return [period for period in periods if period.pay_day >= context.today]
 
     @staticmethod
-    def shares(period: _Period, context: SpotContext) -> dict[float, float]:
+    def shares(period: SwapPeriod, context: SpotContext) -> dict[float, float]:
         """By its expiry, each future's share of the fixings that are not known yet."""
         futures, known_until = context.market.event_times, context.today - (0 not in context.market.fixing_days)
         times = (np.array([day for day in period.fixing_days if day > known_until]) - context.today) / DAYS_PER_YEAR
@@ -123,7 +123,7 @@ class _AveragePriceSwap(SpotProduct):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CommoditySwap(_AveragePriceSwap):
+class CommoditySwap(AveragePriceSwap):
     name = "commodity_swap"
 
     def parts(self, context: SpotContext) -> list[Part]:
@@ -146,7 +146,7 @@ class CommoditySwap(_AveragePriceSwap):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CommoditySwaption(_AveragePriceSwap):
+class CommoditySwaption(AveragePriceSwap):
     """The right to enter that swap."""
 
     name = "commodity_swaption"

@@ -32,18 +32,18 @@ from uslv_dist.market.conventions import Calendar
 from uslv_dist.market.spot import SpotMarket
 from uslv_dist.products.spot.averages import Asian
 from uslv_dist.products.spot.base import SpotContext
-from uslv_dist.products.spot.commodities import CommoditySwap, CommoditySwaption, _AveragePriceSwap, _Period
+from uslv_dist.products.spot.commodities import AveragePriceSwap, CommoditySwap, CommoditySwaption, SwapPeriod
 
 _LEG_TYPES = ("CommodityFixed", "CommodityFloating")
 
 
 @dataclass(frozen=True, kw_only=True)
-class _OnStatedPeriods(_AveragePriceSwap):
+class _OnStatedPeriods(AveragePriceSwap):
     """Its days are those that ORE's rules give, which a frequency and a lag cannot always say."""
 
-    stated: tuple[_Period, ...]
+    stated: tuple[SwapPeriod, ...]
 
-    def periods(self, context: SpotContext) -> list[_Period]:
+    def periods(self, context: SpotContext) -> list[SwapPeriod]:
         return [period for period in self.stated if period.pay_day >= context.today]
 
 
@@ -61,7 +61,7 @@ class _Exchange(NamedTuple):
     """One period of both legs, whose payer receives `units` × (the average price − `strike`)."""
 
     start: int
-    period: _Period
+    period: SwapPeriod
     units: float
     strike: float
 
@@ -154,7 +154,7 @@ def _read_legs(data: Element, booking: Booking) -> tuple[SpotMarket, float, list
     dates, pay_days = _leg_dates(floating, terms)
     _check_span(floating, dates[0], dates[-1], booking)
     starts, spans = dates[:-1], _spans(terms, dates)
-    periods = [_Period(_pricing_days(terms, span), paid) for span, paid in zip(spans, pay_days, strict=True)]
+    periods = [SwapPeriod(_pricing_days(terms, span), paid) for span, paid in zip(spans, pay_days, strict=True)]
     if any(period.pay_day < period.fixing_days[-1] for period in periods):
         raise unsupported(floating, "a payment before its period's last fixing")
     each = by_period(terms, "Quantities/Quantity", starts, positive) or _missing(terms, "Quantity")

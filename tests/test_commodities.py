@@ -245,3 +245,21 @@ def test_risk_by_contract(run):
     ).to_numpy()
     assert changes[:, 0] == pytest.approx([0.36, 0.36])
     assert changes[0, 1] == pytest.approx(0, abs=1e-5)
+
+
+def test_noisy_wings_do_not_compound_along_the_curve():
+    random, ends = np.random.default_rng(1), np.arange(30, 1081, 30).tolist()
+    rows = [
+        (day(n), 70 * np.exp(0.3 * z * (n / 365) ** 0.5), 0.3 + 0.01 * abs(z) * random.standard_normal())
+        for n in ends
+        for z in range(-3, 4)
+    ]
+    tables = {
+        "futures": pd.DataFrame({"expiry": [day(n) for n in ends], "price": 70.0}),
+        "options": pd.DataFrame(rows, columns=["expiry", "strike", "black_vol"]),
+    }
+    desk = Desk(
+        job_of({"product": "european", "side": "call", "strike": 70, "expiry": day(720)}, market=market_of() | tables)
+    )
+    assert desk.market.loadings.max() < 1.8
+    assert desk.values()[0] == pytest.approx(black(1, 70, 70, 0.3**2 * 720 / 365, 720), rel=1e-3)

@@ -8,6 +8,7 @@ So X is taken to grow as Samuelson's effect would have it, with a vol that rises
 κ is the one that leaves the weights most nearly equal. What is left in them is each contract's season.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ _LEAST_GROWTH = 0.2
 _CHECKED_DEVIATIONS = 4.0
 _ROOM_BELOW = 0.9
 """A quoted strike may lie this share of the way to where a later future would reach zero."""
-_WIDEST_RATIO = 200.0
+_MOST_FOR_SHAPES, _WIDEST_RATIO = 1.75, 200.0
 
 
 class Loadings(NamedTuple):
@@ -55,7 +56,7 @@ def fit_loadings(smiles: Smiles, futures: Floats, samuelson: float | None) -> Lo
         trials = np.linspace(0.0, _FASTEST_FITTED, 3001)
         samuelson = float(trials[np.argmin([np.var(log_weights(kappa)) for kappa in trials])])
     wanted = np.exp(log_weights(samuelson) - samuelson * ends)
-    quoted = _without_arbitrage(smiles, lasts, wanted)
+    quoted = _lowered(smiles, lasts, wanted)
     if quoted.max() > _WIDEST_RATIO * quoted.min():
         raise ModelError(f"one future would move over {_WIDEST_RATIO:g} times as much as another")
     until = np.minimum(futures, futures[contracts[-1]])
@@ -64,6 +65,18 @@ def fit_loadings(smiles: Smiles, futures: Floats, samuelson: float | None) -> Lo
     return Loadings(
         np.exp(log_loadings - log_loadings[-1]), samuelson, int((np.diff(np.log(quoted / wanted)) < -0.01).sum())
     )
+
+
+def _lowered(smiles: Smiles, lasts: np.ndarray, wanted: Floats) -> Floats:
+    """As far as the vols at the money need, and somewhat further for the smiles' shapes.
+
+    Noise in the wings would lower each loading a little, and that compounds along the curve. It is left as misses.
+    """
+    central = smiles.vol(smiles.times, np.zeros(len(smiles.vols)))
+    for_levels = _without_arbitrage(replace(smiles, vols=central), lasts, wanted)
+    for_shapes = _without_arbitrage(smiles, lasts, wanted) / for_levels
+    share = min(np.log(_MOST_FOR_SHAPES) / max(-np.log(for_shapes.min()), 1e-12), 1.0)
+    return np.asarray(for_levels * for_shapes**share)
 
 
 def _without_arbitrage(smiles: Smiles, lasts: np.ndarray, wanted: Floats) -> Floats:

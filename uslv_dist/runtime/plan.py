@@ -159,12 +159,11 @@ class Plan:
             settings = self.inputs.settings_of(market, model)
             chosen = settings.model_dump(exclude_defaults=True, exclude={*_PRICING_SETTINGS, "ladder", "calibration"})
             # What the state is a calibration of. Named calibrations keep this, so it must not change in a release.
-            rest = settings.calibration == "scattered", rung and (rung.maturity, rung.horizon)
-            identity, stored = digest(market, chosen, *rest), self.inputs.stored.get(market)
+            identity = digest(
+                market, chosen, settings.calibration == "scattered", rung and (rung.maturity, rung.horizon)
+            )
+            stored = self.inputs.stored.get(market)
             found = stored.states.get(identity) if stored else None
-            if stored and not found and settings.vol_grid == "centred" and settings in stored.models.values():
-                del chosen["vol_grid"]  # it was stored before there was any other
-                found = stored.states.get(digest(market, chosen, *rest))
             key = found or digest(self.market_keys[market], identity, engine())
             self.models[label] = ModelRef(
                 label,

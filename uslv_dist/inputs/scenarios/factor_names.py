@@ -75,7 +75,7 @@ class FactorNames:
             name.lower() == subject.lower() and own == "commodity" for name, own in self.kinds.items()
         )
         most = 1 if is_commodity else _MOST_PILLARS.get(kind, -1)
-        if len(tenors) != len(pillars) or len(tenors) > most:
+        if len(tenors) != len(pillars) or len(tenors) > most or not subject:
             raise refuse(f"{text!r} is not a risk factor", f"Name it like {_FORMS}", file)
         if kind == "model":
             return RiskFactor(kind, self.parameter(subject.lower().replace(" ", "_"), file))

@@ -1,7 +1,5 @@
 """The options on a spot asset, as options on its driver: x = Z − 1, but for a commodity's loadings."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from uslv_dist.arrays import DAYS_PER_YEAR, Bools, Floats, owners
@@ -26,9 +24,7 @@ def chain_quotes(market: SpotMarket, settings: ModelSettings, first_smile: int) 
 
     Expiries stay on their dates as the valuation date rolls, and times are counted from the day it has rolled to.
     """
-    smiles = with_fitted_smiles(market, settings).smiles
-    if smiles is None:
-        raise ModelError(f"market {market.name} has no vols")
+    smiles = fitted_smiles(market, settings)
     rows = slice(smiles.offsets[first_smile], None)
     log_strike = smiles.log_strikes[rows]
     offsets = smiles.offsets[first_smile:] - rows.start
@@ -99,12 +95,14 @@ def select_smiles(market: SpotMarket, first_expiry: float) -> tuple[int, tuple[Q
     )
 
 
-def with_fitted_smiles(market: SpotMarket, settings: ModelSettings) -> SpotMarket:
+def fitted_smiles(market: SpotMarket, settings: ModelSettings) -> Smiles:
     """Under stochastic rates the chain would not hold vols flat in time after the last quotes, as Europeans do. So it
     is fitted to more smiles, out to its horizon, that are read from the market."""
     smiles = market.smiles
-    if not settings.stochastic_rates or smiles is None:
-        return market
+    if smiles is None:
+        raise ModelError(f"market {market.name} has no vols")
+    if not settings.stochastic_rates:
+        return smiles
     horizon = settings.rates_horizon
     later = [
         time
@@ -112,8 +110,8 @@ def with_fitted_smiles(market: SpotMarket, settings: ModelSettings) -> SpotMarke
         if time > 1.1 * smiles.expiries[-1]
     ]
     if not later:
-        return market
+        return smiles
     deviation = float(smiles.vol(smiles.expiries[-1:], np.zeros(1))[0]) * 0.5 * np.sinh(np.linspace(-2.2, 2.2, 15))
     log_strikes = [deviation * np.sqrt(time) for time in later]
     vols = [smiles.vol(np.full(len(row), time), row) for time, row in zip(later, log_strikes, strict=True)]
-    return replace(market, smiles=smiles.followed_by(Smiles.firm(later, log_strikes, vols)))
+    return smiles.followed_by(Smiles.firm(later, log_strikes, vols))

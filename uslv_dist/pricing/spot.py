@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from uslv_dist.arrays import Bools, Floats, Ints, offsets_of, owners
-from uslv_dist.calibration.chain_quotes import intervals_left, with_fitted_smiles
+from uslv_dist.calibration.chain_quotes import fitted_smiles, intervals_left
 from uslv_dist.calibration.fit_table import NEAREST_FIT
 from uslv_dist.calibration.state import State
 from uslv_dist.contracts.quoted import Vanilla, VanillaTable
@@ -51,11 +51,7 @@ def from_now(state: State, market: SpotMarket) -> State:
 
     A refit starts there already. A state that was not refitted still has the base's times, and loses the days passed.
     """
-    if not market.elapsed:
-        return state
-    smiles = with_fitted_smiles(market, state.settings).smiles
-    assert smiles is not None
-    if state.quotes.times[-1] != smiles.expiries[-1]:
+    if not market.elapsed or state.quotes.times[-1] != fitted_smiles(market, state.settings).expiries[-1]:
         return state
     return replace(state, times=intervals_left(state.times, market.elapsed), rates_elapsed=market.elapsed)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from uslv_dist.arrays import Floats
 from uslv_dist.calibration.asset_classes.base import AssetClass, Observer, QuotedAs, Selection
-from uslv_dist.calibration.chain_quotes import chain_quotes, select_smiles, with_fitted_smiles
+from uslv_dist.calibration.chain_quotes import chain_quotes, fitted_smiles, select_smiles
 from uslv_dist.calibration.fading import TOO_FAR
 from uslv_dist.calibration.ladder import Rung
 from uslv_dist.calibration.quotes import Quotes
@@ -56,8 +56,7 @@ class Spot(AssetClass[SpotMarket]):
             raise ModelError(objection)
         first_smile, dropped = select_smiles(market, settings.earliest_expiry(rates=False))
         quotes = chain_quotes(market, settings, first_smile)
-        smiles = with_fitted_smiles(market, settings).smiles
-        assert smiles is not None
+        smiles = fitted_smiles(market, settings)
         return Selection(quotes, smiles.anchors[-len(quotes.vol) :], dropped, first_smile=first_smile)
 
     def grid(
@@ -82,8 +81,7 @@ class Spot(AssetClass[SpotMarket]):
         return market.as_quoted(quotes.times[quotes.smile] + market.elapsed, np.log(quotes.strike), vols)
 
     def quoted_as(self, market: SpotMarket, state: "State") -> QuotedAs:
-        smiles, count = with_fitted_smiles(market, state.settings).smiles, len(state.quotes.vol)
-        assert smiles is not None
+        smiles, count = fitted_smiles(market, state.settings), len(state.quotes.vol)
         _, vols = self.in_market_terms(market, state.quotes, smiles.quoted_vols[-count:])
         fading = f"{TOO_FAR}, so it fades out of the fit"
         far = np.abs(state.quotes.distance) > MAX_DEVIATIONS

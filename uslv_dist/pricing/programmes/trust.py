@@ -47,9 +47,10 @@ def assess_on_spot(table: ProgrammeTable, today: Scenario[SpotMarket]) -> Assess
     digital_gaps = (call_gaps(strikes * (1 - _SPREAD)) - call_gaps(strikes * (1 + _SPREAD))) / (2 * _SPREAD * strikes)
     forwards = np.add(*today.market.levels(expiries))
     at_the_money = VanillaTable(np.ones(len(strikes)), np.ones(len(strikes)), forwards, expiries)
-    misses = call_gaps(strikes) / np.maximum(spot.formula_values(at_the_money, today.market), 1e-4 * forwards)
+    gaps = call_gaps(strikes)
+    misses = gaps / np.maximum(spot.formula_values(at_the_money, today.market), 1e-4 * forwards)
     calls = np.array([1.0 if one.european else one.calls for one in programmes])
-    assessment = Assessment(np.abs(table.units * np.where(calls, calls * call_gaps(strikes), digital_gaps)))
+    assessment = Assessment(np.abs(table.units * np.where(calls, calls * gaps, digital_gaps)))
     for part, programme in enumerate(programmes):
         for warning in _doubts(programme, today):
             assessment.warn(part, warning)

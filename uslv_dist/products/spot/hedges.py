@@ -21,7 +21,7 @@ class Stock(Sideless[SpotMarket], SpotProduct):
     name = "stock"
 
     def parts(self, context: SpotContext) -> list[Holding]:
-        if context.market.kind == "commodity" and len(context.market.event_times):
+        if context.market.has_futures:
             raise TradeError("a commodity's market has futures and no spot price. Book it as a future")
         return [Holding(self.units)]
 

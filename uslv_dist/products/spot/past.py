@@ -22,7 +22,7 @@ _LONGEST_LAG = 15 / DAYS_PER_YEAR
 def fixing_at(price: Price, time: float, context: SpotContext) -> float:
     """On a day that has come. Today's is the spot, unless the fixings have it. A commodity's are its first future's."""
     market, day = context.market, round(time * DAYS_PER_YEAR)
-    if market.kind == "commodity" and len(market.event_times) > 1 and price.contract > market.event_times[0]:
+    if market.has_futures and len(market.event_times) > 1 and price.contract > market.event_times[0]:
         if day == 0:
             return price_today(price.contract, context)
         raise TradeError(

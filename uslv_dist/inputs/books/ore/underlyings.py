@@ -66,7 +66,7 @@ def check_one_future(data: Element, market: SpotMarket, last_day: int, booking: 
     """For products of ours that stay on one future, where ORE's trade would roll to the next."""
     check_nearest_future(data, market)
     years = (last_day - booking.today) / DAYS_PER_YEAR
-    if market.kind == "commodity" and len(market.event_times) and years > market.event_times[0]:
+    if market.has_futures and years > market.event_times[0]:
         raise unsupported(data, "a price that rolls from one future to the next, in this type of trade,")
 
 
